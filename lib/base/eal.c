@@ -1,0 +1,82 @@
+/* EAL start-up, and the clock that is calibrated by it. */
+#include <errno.h>
+#include <sched.h>
+#include <stdio.h>
+
+#include <rte_cycles.h>
+#include <rte_eal.h>
+#include <rte_errno.h>
+
+#include "weft_eal.h"
+
+/* Nanoseconds per cycle, as a 32.32 fixed-point number. */
+static uint64_t cycle_length;
+
+void weft_eal_split(int argc, char **argv, struct weft_args *eal, struct weft_args *own)
+{
+	*eal = (struct weft_args){1, argv};
+	*own = (struct weft_args){argc, argv};
+	for (int i = 1; i < argc; i++) {
+		if (strcmp(argv[i], "--") != 0)
+			continue;
+		argv[i] = argv[0];
+		eal->count = i;
+		*own = (struct weft_args){argc - i, argv + i};
+		return;
+	}
+}
+
+/* Writes "(0-N)@(CPUS)": every lcore floats over the CPUs that the process was given. */
+static void describe_floating_lcores(char *out, size_t size, unsigned int lcores)
+{
+	size_t len = snprintf(out, size, "(0-%u)@", lcores - 1);
+	char separator = '(';
+	cpu_set_t allowed;
+
+	CPU_ZERO(&allowed);
+	sched_getaffinity(0, sizeof(allowed), &allowed);
+	for (unsigned int cpu = 0; cpu < CPU_SETSIZE && len + 8 < size; cpu++) {
+		if (!CPU_ISSET(cpu, &allowed))
+			continue;
+		len += snprintf(out + len, size - len, "%c%u", separator, cpu);
+		separator = ',';
+	}
+	snprintf(out + len, size - len, ")");
+}
+
+static int start_with_defaults(unsigned int lcores, unsigned int megabytes)
+{
+	static char memory[16];
+	static char placement[4096];
+	static char *argv[] = {
+		"weft", "--no-huge", "--no-pci", "--no-shconf", "--log-level=lib.*:warning",
+		"-m",	memory,	     "--lcores", placement};
+
+	snprintf(memory, sizeof(memory), "%u", megabytes);
+	describe_floating_lcores(placement, sizeof(placement), lcores);
+	return rte_eal_init(WEFT_DIM(argv), argv);
+}
+
+int weft_eal_start(const struct weft_args *eal, unsigned int lcores, unsigned int megabytes,
+		   struct weft_error *err)
+{
+	bool given = eal && eal->count > 1;
+	int parsed = given ? rte_eal_init(eal->count, eal->values)
+			   : start_with_defaults(lcores, megabytes);
+
+	if (parsed < 0)
+		return weft_fail(err, -EINVAL,
+				 "DPDK's EAL did not start: %s; see its messages above. "
+				 "Without hugepages, give it --no-huge -m %u",
+				 rte_strerror(rte_errno), megabytes);
+	if (given && parsed < eal->count - 1)
+		return weft_fail(err, -EINVAL, "'%s' is not an EAL option; put it after the --",
+				 eal->values[parsed + 1]);
+	cycle_length = (WEFT_SECOND << 32) / rte_get_tsc_hz();
+	return 0;
+}
+
+uint64_t weft_now(void)
+{
+	return ((unsigned __int128)rte_rdtsc() * cycle_length) >> 32;
+}

@@ -1,0 +1,1 @@
+deps = ['openflow', 'xml2']

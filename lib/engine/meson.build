@@ -1,0 +1,1 @@
+deps = ['compose', 'module', 'stream', 'dpdk']

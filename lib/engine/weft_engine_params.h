@@ -1,0 +1,27 @@
+/* What an operator can set about the engine. Times are nanoseconds; counts are for each worker. */
+#ifndef WEFT_ENGINE_PARAMS_H
+#define WEFT_ENGINE_PARAMS_H
+
+#include "weft_common.h"
+
+#define WEFT_ENGINE_MAX_WORKERS 32
+
+struct weft_engine_params {
+	uint32_t versions;	    /* the set of OpenFlow versions to offer */
+	uint64_t echo_interval;	    /* of silence before a probe, and again before giving up */
+	uint64_t handshake_timeout; /* from a connection to its FEATURES_REPLY */
+	uint64_t deadline;	    /* for a module's fence, unless the composition gives one */
+	uint64_t quiet_time;	    /* likewise, for a module without fences */
+	bool spin;		    /* never back off when idle */
+
+	unsigned int max_switches;
+	unsigned int max_half_open;
+	unsigned int max_transactions;
+	unsigned int max_switch_transactions; /* on one switch */
+	unsigned int max_xids;		      /* a power of two */
+	unsigned int mbufs;		      /* on each port; 0 for the driver's default */
+	size_t max_queued;		      /* bytes waiting to go to one switch */
+	size_t buffer_memory;		      /* bytes of message buffers */
+};
+
+#endif

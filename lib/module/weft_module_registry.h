@@ -1,0 +1,13 @@
+/* Finds the native modules that have registered. For the control lcore. */
+#ifndef WEFT_MODULE_REGISTRY_H
+#define WEFT_MODULE_REGISTRY_H
+
+#include "weft_module.h"
+
+/*
+ * `name` is a built-in module's, or the path of a shared object if it has a slash or ends in ".so".
+ * A shared object stays loaded. Returns NULL with `err` set.
+ */
+const struct weft_module_class *weft_module_find(const char *name, struct weft_error *err);
+
+#endif

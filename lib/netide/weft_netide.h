@@ -1,0 +1,56 @@
+/* The NetIDE Intermediate Protocol's wire format. No I/O, no allocation, any thread. */
+#ifndef WEFT_NETIDE_H
+#define WEFT_NETIDE_H
+
+#include "weft_common.h"
+
+#define WEFT_NETIDE_1_4 0x05
+#define WEFT_NETIDE_HEADER_LEN 20
+
+enum weft_netide_type {
+	WEFT_NETIDE_HELLO = 0x01,
+	WEFT_NETIDE_ERROR = 0x02,
+	WEFT_NETIDE_MGMT = 0x03,
+	WEFT_NETIDE_MODULE_ANN = 0x04,
+	WEFT_NETIDE_MODULE_ACK = 0x05,
+	WEFT_NETIDE_HEARTBEAT = 0x06,
+	WEFT_NETIDE_TOPOLOGY = 0x07,
+	WEFT_NETIDE_FENCE = 0x08,
+	WEFT_NETIDE_OPENFLOW = 0x11,
+	WEFT_NETIDE_NETCONF = 0x12,
+	WEFT_NETIDE_OPFLEX = 0x13,
+	WEFT_NETIDE_OFCONFIG = 0x14,
+	WEFT_NETIDE_OTHER = 0xff,
+};
+
+struct weft_netide_msg {
+	uint8_t version;
+	uint8_t type;
+	uint16_t len; /* of the payload */
+	uint32_t nxid;
+	uint32_t module_id;
+	uint64_t dpid;
+	uint16_t ext_type; /* WEFT_NETIDE_OTHER alone: two bytes between header and payload */
+	const uint8_t *payload;
+};
+
+/*
+ * Decodes a frame that holds exactly one message. Returns 0; -ENODATA if it is shorter than a
+ * header; or, with the header's fields filled in, -EMSGSIZE if the length field disagrees.
+ */
+int weft_netide_decode(const uint8_t *frame, size_t len, struct weft_netide_msg *msg);
+
+/* The length of the whole message on the wire. */
+size_t weft_netide_size(const struct weft_netide_msg *msg);
+/* Writes weft_netide_size() bytes. */
+void weft_netide_encode(uint8_t *out, const struct weft_netide_msg *msg);
+
+/*
+ * The versions of `protocol` (a message type) that a HELLO or ERROR lists, with the bit of each.
+ * Versions above 31 and a stray last byte are ignored.
+ */
+uint32_t weft_netide_versions(const struct weft_netide_msg *msg, uint8_t protocol);
+/* Writes a pair of bytes for each version, lowest first, at most 64 bytes. Returns the length. */
+size_t weft_netide_put_versions(uint8_t *out, uint8_t protocol, uint32_t versions);
+
+#endif

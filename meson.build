@@ -1,0 +1,30 @@
+project('weft', 'c',
+    version: '0.1.0',
+    license: 'BSD-3-Clause',
+    meson_version: '>= 1.0',
+    default_options: ['c_std=gnu11', 'warning_level=2', 'werror=true',
+                      'optimization=3', 'debug=true'])
+
+cc = meson.get_compiler('c')
+add_project_arguments(
+    '-D_GNU_SOURCE', '-DWEFT_VERSION="@0@"'.format(meson.project_version()),
+    '-Wshadow', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wformat=2', '-Wundef',
+    # Wire formats are read in place, as DPDK's own headers do.
+    '-fno-strict-aliasing',
+    language: 'c')
+
+# Everything a folder may list in `deps`, by name. Each library adds itself.
+known = {
+    'dpdk': dependency('libdpdk', version: '>= 22.11', include_type: 'system'),
+    'jansson': dependency('jansson'),
+    'xml2': dependency('libxml-2.0', include_type: 'system'),
+    'zmq': dependency('libzmq', include_type: 'system'),
+    'dl': dependency('dl'),
+    'm': cc.find_library('m'),
+    'threads': dependency('threads'),
+}
+
+subdir('lib')
+subdir('drivers')
+subdir('app')
+subdir('tests')
