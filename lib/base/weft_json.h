@@ -7,6 +7,8 @@
 
 #include "weft_error.h"
 
+#define WEFT_JSON_MAX_SIZE (16 << 20)
+
 struct weft_json_doc;
 
 /* A value in a document, valid while the document is. All zero is a value that is absent. */
@@ -57,5 +59,6 @@ int weft_json_uint(struct weft_json value, uint64_t min, uint64_t max, uint64_t 
 		   struct weft_error *err);
 
 bool weft_json_is_string(struct weft_json value);
+bool weft_json_is_null(struct weft_json value);
 
 #endif

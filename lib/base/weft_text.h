@@ -7,6 +7,11 @@
 
 #include "weft_error.h"
 
+#define WEFT_TEXT_BLANKS " \t\r\n"
+
+/* true, false, 1 or 0, in any letter case. */
+int weft_text_bool(const char *text, bool *value, struct weft_error *err);
+
 /* Decimal, or hexadecimal after 0x. A leading zero does not mean octal. */
 int weft_text_uint(const char *text, uint64_t min, uint64_t max, uint64_t *value,
 		   struct weft_error *err);
@@ -31,5 +36,9 @@ const char *weft_text_nearest(const char *word, const char *const *names);
  */
 int weft_text_choice(const char *word, const char *const *names, const char *what,
 		     struct weft_error *err);
+
+/* That error alone, for a caller that has its own way to look `word` up. Returns -EINVAL. */
+int weft_text_unknown(const char *word, const char *const *names, const char *what,
+		      struct weft_error *err);
 
 #endif
