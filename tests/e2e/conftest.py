@@ -1,0 +1,25 @@
+"""What every end-to-end test shares: the `lab` fixture, and how its failures are reported."""
+
+import pytest
+from weftlab import Lab, Missing
+
+LABS = []
+
+
+@pytest.fixture
+def lab():
+    with Lab() as made:
+        LABS.append(made)
+        yield made
+        LABS.remove(made)
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item, call):
+    """Turns a missing prerequisite into a skip, and adds the processes' logs to a failure."""
+    report = (yield).get_result()
+    if call.excinfo and call.excinfo.errisinstance(Missing):
+        report.outcome = "skipped"
+        report.longrepr = (str(item.path), item.location[1] + 1, str(call.excinfo.value))
+    elif report.failed:
+        report.sections += [("Logs of the lab's processes", each.logs()) for each in LABS]
