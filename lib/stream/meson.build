@@ -1,1 +1,2 @@
+sources = files('framer.c', 'net.c', 'poller.c', 'stream.c')
 deps = ['base']

@@ -46,6 +46,11 @@ struct weft_stream_driver {
 	void (*flush)(void *state, unsigned int poller, uint64_t now);
 	/* A descriptor that is readable when there is input. NULL if the driver must be polled. */
 	int (*wait_fd)(void *state, unsigned int poller);
+	/*
+	 * How long after the last poll there is work that `wait_fd` does not announce: 0 if there
+	 * is some now, UINT64_MAX if none is foreseen. May be NULL.
+	 */
+	uint64_t (*idle_for)(const void *state, unsigned int poller);
 	unsigned int (*closing)(const void *state, unsigned int poller);
 	struct weft_stream *(*connect)(void *state, unsigned int poller, void *target,
 				       const struct weft_stream_handler *handler, void *user);

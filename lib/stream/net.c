@@ -1,0 +1,221 @@
+/* The registry of stream drivers, and the setting up of a net from URIs. */
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "net.h"
+
+static struct weft_stream_driver *registry;
+
+void weft_stream_register(struct weft_stream_driver *driver)
+{
+	driver->next = registry;
+	registry = driver;
+}
+
+static void fail_for_scheme(struct weft_error *err)
+{
+	char schemes[128] = "";
+	size_t len = 0;
+
+	for (const struct weft_stream_driver *d = registry; d && len < sizeof(schemes); d = d->next)
+		len += snprintf(schemes + len, sizeof(schemes) - len, "%s'%s:'", len ? " or " : "",
+				d->scheme);
+	weft_fail(err, -EINVAL, "the address must start with %s", schemes);
+}
+
+static const char *address_of(const char *uri)
+{
+	return strchr(uri, ':') + 1;
+}
+
+/* The driver that `uri` names, if the rest of it is well formed too. */
+static const struct weft_stream_driver *driver_for(const char *uri, bool listen,
+						   struct weft_error *err)
+{
+	for (const struct weft_stream_driver *d = registry; d; d = d->next) {
+		size_t len = strlen(d->scheme);
+
+		if (strncmp(uri, d->scheme, len) == 0 && uri[len] == ':')
+			return d->check(address_of(uri), listen, err) < 0 ? NULL : d;
+	}
+	fail_for_scheme(err);
+	return NULL;
+}
+
+int weft_net_check_listen(const char *uri, struct weft_error *err)
+{
+	return driver_for(uri, true, err) ? 0 : weft_fail_within(err, -EINVAL, "%s", uri);
+}
+
+int weft_net_check_target(const char *uri, struct weft_error *err)
+{
+	return driver_for(uri, false, err) ? 0 : weft_fail_within(err, -EINVAL, "%s", uri);
+}
+
+static int create_pollers(struct weft_net *net)
+{
+	net->pollers = calloc(net->params.pollers, sizeof(*net->pollers));
+	if (!net->pollers)
+		return -ENOMEM;
+	for (unsigned int i = 0; i < net->params.pollers; i++) {
+		net->pollers[i] = weft_poller_create(net, i);
+		if (!net->pollers[i])
+			return -errno;
+	}
+	return 0;
+}
+
+struct weft_net *weft_net_create(const struct weft_net_params *params, struct weft_error *err)
+{
+	struct weft_net *net;
+	int rc = -ENOMEM;
+
+	if (!params->pollers || !params->max_streams) {
+		weft_fail(err, -EINVAL, "a net needs at least one poller and room for one stream");
+		return NULL;
+	}
+	net = calloc(1, sizeof(*net));
+	if (net) {
+		net->params = *params;
+		rc = create_pollers(net);
+	}
+	if (rc == 0)
+		return net;
+	weft_fail(err, rc, "cannot make %u pollers: %s", params->pollers, strerror(-rc));
+	weft_net_destroy(net);
+	return NULL;
+}
+
+/* A driver joins the net with its first URI, so that the others cost the poll loop nothing. */
+static const struct net_driver *use_driver(struct weft_net *net, const char *uri, bool listen,
+					   struct weft_error *err)
+{
+	const struct weft_stream_driver *ops = driver_for(uri, listen, err);
+	void *state;
+
+	if (!ops)
+		return NULL;
+	if (net->started) {
+		weft_fail(err, -EBUSY, "addresses must be added before the net starts");
+		return NULL;
+	}
+	for (unsigned int i = 0; i < net->driver_count; i++)
+		if (net->drivers[i].ops == ops)
+			return &net->drivers[i];
+	if (net->driver_count == NET_MAX_DRIVERS) {
+		weft_fail(err, -ENOSPC, "at most %d kinds of address can be mixed",
+			  NET_MAX_DRIVERS);
+		return NULL;
+	}
+	state = ops->create(&net->params, net->pollers, err);
+	if (!state)
+		return NULL;
+	net->drivers[net->driver_count] = (struct net_driver){ops, state};
+	return &net->drivers[net->driver_count++];
+}
+
+static int add_listener(struct weft_net *net, const char *uri,
+			const struct weft_stream_handler *handler, struct weft_error *err)
+{
+	const struct net_driver *driver = use_driver(net, uri, true, err);
+	char bound[256];
+	char **names;
+	int rc;
+
+	if (!driver)
+		return -EINVAL;
+	rc = driver->ops->listen(driver->state, address_of(uri), handler, bound, sizeof(bound),
+				 err);
+	if (rc < 0)
+		return rc;
+	names = reallocarray(net->listeners, net->listener_count + 1, sizeof(*names));
+	if (names)
+		net->listeners = names;
+	if (!names ||
+	    asprintf(&names[net->listener_count], "%s:%s", driver->ops->scheme, bound) < 0)
+		return weft_fail(err, -ENOMEM, "out of memory");
+	net->listener_count++;
+	return 0;
+}
+
+int weft_net_listen(struct weft_net *net, const char *uri,
+		    const struct weft_stream_handler *handler, struct weft_error *err)
+{
+	int rc = add_listener(net, uri, handler, err);
+
+	return rc < 0 ? weft_fail_within(err, rc, "%s", uri) : 0;
+}
+
+struct weft_target *weft_net_target(struct weft_net *net, const char *uri, struct weft_error *err)
+{
+	const struct net_driver *driver = use_driver(net, uri, false, err);
+	void *place = driver ? driver->ops->target(driver->state, address_of(uri), err) : NULL;
+	struct weft_target *target;
+
+	if (!place) {
+		weft_fail_within(err, -EINVAL, "%s", uri);
+		return NULL;
+	}
+	target = malloc(sizeof(*target));
+	if (!target) {
+		weft_fail(err, -ENOMEM, "out of memory");
+		return NULL;
+	}
+	*target = (struct weft_target){driver, place, net->targets};
+	net->targets = target;
+	return target;
+}
+
+int weft_net_start(struct weft_net *net, struct weft_error *err)
+{
+	net->started = true;
+	for (unsigned int i = 0; i < net->driver_count; i++) {
+		int rc = net->drivers[i].ops->start(net->drivers[i].state, err);
+
+		if (rc < 0)
+			return rc;
+	}
+	return 0;
+}
+
+const char *weft_net_listener(const struct weft_net *net, unsigned int index)
+{
+	return index < net->listener_count ? net->listeners[index] : NULL;
+}
+
+struct weft_poller *weft_net_poller(struct weft_net *net, unsigned int index, void *user)
+{
+	if (index >= net->params.pollers)
+		return NULL;
+	net->pollers[index]->user = user;
+	return net->pollers[index];
+}
+
+void weft_net_destroy(struct weft_net *net)
+{
+	if (!net)
+		return;
+	for (unsigned int i = 0; i < net->driver_count; i++)
+		net->drivers[i].ops->destroy(net->drivers[i].state);
+	while (net->targets) {
+		struct weft_target *target = net->targets;
+
+		net->targets = target->next;
+		free(target);
+	}
+	for (unsigned int i = 0; i < net->listener_count; i++)
+		free(net->listeners[i]);
+	for (unsigned int i = 0; net->pollers && i < net->params.pollers; i++)
+		weft_poller_destroy(net->pollers[i]);
+	free(net->listeners);
+	free(net->pollers);
+	free(net);
+}
+
+void weft_net_counters(const struct weft_net *net, unsigned int poller, bool drops,
+		       weft_counter_fn *report, void *arg)
+{
+	for (unsigned int i = 0; i < net->driver_count; i++)
+		net->drivers[i].ops->counters(net->drivers[i].state, poller, drops, report, arg);
+}

@@ -1,0 +1,47 @@
+/* What a net and its pollers share. */
+#ifndef WEFT_STREAM_NET_H
+#define WEFT_STREAM_NET_H
+
+#include <rte_common.h>
+
+#include "weft_stream_driver.h"
+
+#define NET_MAX_DRIVERS 8
+
+/* A driver that the net uses, and its state there. */
+struct net_driver {
+	const struct weft_stream_driver *ops;
+	void *state;
+};
+
+struct weft_target {
+	const struct net_driver *driver;
+	void *place;
+	struct weft_target *next;
+};
+
+struct weft_net {
+	struct weft_net_params params;
+	struct net_driver drivers[NET_MAX_DRIVERS];
+	unsigned int driver_count;
+	struct weft_poller **pollers;
+	char **listeners;
+	unsigned int listener_count;
+	struct weft_target *targets;
+	bool started;
+};
+
+struct weft_poller {
+	const struct weft_net *net;
+	unsigned int index;
+	int wake_fd;
+	void *user;
+	/* Other threads write this, so it has a cache line to itself. */
+	unsigned int sleep __rte_cache_aligned;
+};
+
+/* NULL with errno set. */
+struct weft_poller *weft_poller_create(const struct weft_net *net, unsigned int index);
+void weft_poller_destroy(struct weft_poller *poller);
+
+#endif
