@@ -259,13 +259,6 @@ int weft_json_require(struct weft_json object, const char *key, struct weft_erro
 	return member.value ? 0 : weft_json_fail(member, err, "this key is required");
 }
 
-static bool is_listed(const char *key, const char *const *keys)
-{
-	while (*keys && strcmp(key, *keys) != 0)
-		keys++;
-	return *keys != NULL;
-}
-
 int weft_json_object(struct weft_json value, const char *const *keys, struct weft_error *err)
 {
 	const struct node *node = value.value;
@@ -275,7 +268,7 @@ int weft_json_object(struct weft_json value, const char *const *keys, struct wef
 	if (!json_is_object(node->json))
 		return wrong_type(value, "an object", err);
 	for (size_t i = 0; keys && i < node->count; i++) {
-		if (is_listed(node->children[i].key, keys))
+		if (weft_text_listed(node->children[i].key, keys))
 			continue;
 		weft_text_unknown(node->children[i].key, keys, "key", err);
 		return weft_json_blame(weft_json_at(value, i), err);

@@ -20,15 +20,29 @@ struct address_kind {
 	address_fn *parse;
 };
 
+size_t weft_text_trimmed_len(const char *text)
+{
+	size_t len = strlen(text);
+
+	while (len && strchr(WEFT_TEXT_BLANKS, text[len - 1]))
+		len--;
+	return len;
+}
+
+bool weft_text_listed(const char *word, const char *const *names)
+{
+	while (*names && strcmp(word, *names) != 0)
+		names++;
+	return *names != NULL;
+}
+
 /* Copies `text` less surrounding blanks. What is too long becomes empty, which no parser takes. */
 static char *trim(const char *text, char word[WORD_SIZE])
 {
 	size_t len;
 
 	text += strspn(text, WEFT_TEXT_BLANKS);
-	len = strlen(text);
-	while (len && strchr(WEFT_TEXT_BLANKS, text[len - 1]))
-		len--;
+	len = weft_text_trimmed_len(text);
 	if (len >= WORD_SIZE)
 		len = 0;
 	memcpy(word, text, len);

@@ -9,6 +9,12 @@
 
 #define WEFT_TEXT_BLANKS " \t\r\n"
 
+/* The length of `text` less the blanks at its end. */
+size_t weft_text_trimmed_len(const char *text);
+
+/* Whether `word` is in `names` (ended by NULL), letter for letter. */
+bool weft_text_listed(const char *word, const char *const *names);
+
 /* true, false, 1 or 0, in any letter case. */
 int weft_text_bool(const char *text, bool *value, struct weft_error *err);
 

@@ -8,7 +8,8 @@
 #define WEFT_SPEC_MAX_MODULES 32
 #define WEFT_SPEC_MAX_CALLS 64
 #define WEFT_SPEC_MAX_NODES 256
-#define WEFT_SPEC_MAX_DEPTH 16
+#define WEFT_SPEC_MAX_DEPTH 16	     /* nodes on a path, the root and the call included */
+#define WEFT_SPEC_MAX_SIZE (1 << 20) /* bytes */
 
 enum weft_node_kind {
 	WEFT_NODE_CALL,
