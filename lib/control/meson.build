@@ -1,1 +1,2 @@
+sources = files('config.c', 'config_keys.c', 'config_values.c')
 deps = ['engine']
