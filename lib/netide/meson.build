@@ -1,1 +1,2 @@
+sources = files('netide.c')
 deps = ['base']
