@@ -10,6 +10,7 @@ from .engine import Engine, eal_options
 from .errors import LabError, Missing
 from .lab import Lab
 from .network import Host, Namespace, veth
+from .osken import APPS, WEFT_OSKEN, start_backend
 from .ovs import Bridge, OpenVSwitch
 from .paths import SOURCE_DIR, build_dir, built, tool
 from .process import Process, run
@@ -17,7 +18,7 @@ from .telemetry import Telemetry
 from .wait import wait_for
 
 __all__ = [
-    "SOURCE_DIR", "Bridge", "Engine", "Host", "Lab", "LabError", "Missing", "Namespace",
-    "OpenVSwitch", "Process", "Telemetry", "build_dir", "built", "eal_options", "run", "tool",
-    "veth", "wait_for",
+    "APPS", "SOURCE_DIR", "WEFT_OSKEN", "Bridge", "Engine", "Host", "Lab", "LabError", "Missing",
+    "Namespace", "OpenVSwitch", "Process", "Telemetry", "build_dir", "built", "eal_options", "run",
+    "start_backend", "tool", "veth", "wait_for",
 ]

@@ -1,0 +1,88 @@
+"""weft-osken's command line, which is osken-manager's with two more options."""
+
+import logging
+import os
+import signal
+import sys
+from pathlib import Path
+
+# First, since importing it makes the standard library green and registers os-ken's options.
+from os_ken.cmd import manager
+
+import zmq
+from os_ken import __version__, cfg, log
+from os_ken.lib import hub
+
+from . import hooks
+from .backend import Backend
+from .link import Link
+from .loader import Apps, UsageError, read_modules
+
+LOG = logging.getLogger("weft-osken")
+
+_OPTIONS = [
+    cfg.StrOpt("engine", default="tcp://127.0.0.1:5555",
+               help="the engine's ZeroMQ endpoint (default tcp://127.0.0.1:5555)"),
+    cfg.FloatOpt("heartbeat-interval", default=5.0, min=0.01,
+                 help="seconds between heartbeats to the engine (default 5)"),
+]
+_DEFAULT_CONFIG = "/usr/local/etc/os_ken/os_ken.conf"  # as osken-manager
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_STOP_SECONDS = 2
+
+
+def _configure() -> None:
+    cfg.CONF.register_cli_opts(_OPTIONS)
+    manager._parse_user_flags()
+    cfg.CONF(prog="weft-osken", project="os_ken", version=f"weft-osken on os-ken {__version__}",
+             usage="%(prog)s [OPTION]... [ID=]APP.py...",
+             description="Runs os-ken apps as modules of a Weft engine. A module's id is by "
+                         "default its app's class name. No OpenFlow port is opened.",
+             default_config_files=[_DEFAULT_CONFIG] if os.path.exists(_DEFAULT_CONFIG) else None)
+    log.init_log()
+    if not cfg.CONF.enable_debugger:
+        hub.patch(thread=True)
+    if cfg.CONF.pid_file:
+        Path(cfg.CONF.pid_file).write_text(str(os.getpid()))
+
+
+def _stop_on_signal(backend: Backend) -> None:
+    def stop(*_: object) -> None:
+        # A second signal ends even an app that never yields.
+        for number in _STOP_SIGNALS:
+            signal.signal(number, signal.SIG_DFL)
+        backend.stop()
+
+    for number in _STOP_SIGNALS:
+        signal.signal(number, stop)
+
+
+def _serve() -> None:
+    modules = read_modules(cfg.CONF.app_lists + cfg.CONF.app)
+    name = f"backend-os-ken-{os.getpid()}"
+    try:
+        link = Link(cfg.CONF.engine, name, cfg.CONF.heartbeat_interval)
+    except zmq.ZMQError as error:
+        raise UsageError(f"--engine {cfg.CONF.engine}: {os.strerror(error.errno or 0)}; "
+                         "expected tcp://HOST:PORT or ipc://PATH") from error
+    hooks.install(modules, link)
+    apps = Apps(modules)
+    apps.start()
+    backend = Backend(link, name, modules, apps.versions)
+    _stop_on_signal(backend)
+    backend.run()
+    try:
+        with hub.Timeout(_STOP_SECONDS):
+            apps.stop()
+    except hub.Timeout:
+        LOG.warning("weft-osken: an app did not stop within %d s", _STOP_SECONDS)
+
+
+def main() -> int:
+    try:
+        _configure()
+        _serve()
+    except (UsageError, cfg.ConfigFilesNotFoundError) as error:
+        print(f"weft-osken: {error}", file=sys.stderr)
+        return 2
+    return 0
