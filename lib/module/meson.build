@@ -1,1 +1,3 @@
-deps = ['openflow']
+sources = files('registry.c')
+headers = files('weft_module.h')
+deps = ['openflow', 'dl']

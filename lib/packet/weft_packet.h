@@ -18,10 +18,12 @@ uint64_t weft_packet_parse(const uint8_t *frame, size_t len, struct weft_flow *f
 /*
  * Applies one action to a frame in place, and keeps every checksum right by updating it, so a frame
  * that was cut short stays consistent with its whole. There must be WEFT_PACKET_GROWTH bytes of
- * room after the frame. Outputs, queues and pipeline fields change nothing. Returns: 0 done; `*len`
- * is the new length -ETIME    a TTL ran out, so the switch would drop the packet; the frame is
- * unchanged -ENODATA  the bytes to change are past the end -ENOTSUP  the effect is not known: a
- * group, PBB, or an opaque action
+ * room after the frame. Outputs, queues and pipeline fields change nothing.
+ *
+ * Returns 0 with the new length in `*len`, or leaves the frame unchanged and returns:
+ * - -ETIME if a TTL ran out, so the switch would drop the packet;
+ * - -ENODATA if the bytes to change, or those that SCTP's checksum needs, are past the end;
+ * - -ENOTSUP if the effect is not known: a group, PBB, an opaque action, or setting `ip_proto`.
  */
 int weft_packet_apply(uint8_t *frame, size_t *len, const struct weft_action *action);
 
