@@ -1,1 +1,2 @@
+sources = files('common.c', 'learning_switch.c', 'table.c')
 deps = ['module', 'dpdk']
