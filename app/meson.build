@@ -1,5 +1,6 @@
 # A folder sets `sources` and `deps`. The programs land in build/app/.
 apps = {
+    'gen': 'weft-gen',
 }
 
 foreach folder, name : apps
