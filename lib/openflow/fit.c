@@ -1,6 +1,6 @@
 /*
- * Narrows a mask to one that a version can express. It keeps to the specifications, and uses none
- * of what only Open vSwitch matches, since another switch might ignore that and widen the rule.
+ * Narrows a mask to one that a version can express. For OpenFlow 1.0 it uses none of what only Open
+ * vSwitch matches, since another switch would ignore that in silence and widen the rule.
  */
 #include "of10.h"
 #include "oxm.h"
@@ -84,11 +84,12 @@ static bool fit_network(const struct weft_flow *flow, struct weft_flow *mask)
 {
 	mask->eth_type = UINT16_MAX;
 	switch (be16toh(flow->eth_type)) {
-	case OF_ETH_IPV4:
-		return fit_ip(flow, mask, OF_IP_ICMP);
-	case OF_ETH_IPV6:
-		return !mask->words[OF_WORD(ipv4_src)] && fit_ip(flow, mask, OF_IP_ICMPV6);
-	case OF_ETH_ARP:
+	case WEFT_ETH_IPV4:
+		return fit_ip(flow, mask, IPPROTO_ICMP);
+	case WEFT_ETH_IPV6:
+		return !mask->words[OF_WORD(ipv4_src)] && fit_ip(flow, mask, IPPROTO_ICMPV6);
+	case WEFT_ETH_ARP:
+	case WEFT_ETH_RARP:
 		WHOLE(mask->arp_op);
 		return !(mask->ip_dscp | mask->ip_ecn | mask->ip_proto | mask->tp_src |
 			 mask->tp_dst | mask->icmp_type | mask->icmp_code);
@@ -99,11 +100,12 @@ static bool fit_network(const struct weft_flow *flow, struct weft_flow *mask)
 
 static bool fit_network_1_0(const struct weft_flow *flow, struct weft_flow *mask)
 {
-	if (mask->ip_ecn || flow->eth_type == htobe16(OF_ETH_IPV6))
+	if (mask->ip_ecn ||
+	    (flow->eth_type != htobe16(WEFT_ETH_IPV4) && flow->eth_type != htobe16(WEFT_ETH_ARP)))
 		return false;
 	if (mask->arp_op && be16toh(flow->arp_op) > UINT8_MAX)
 		return false;
-	if ((mask->tp_src | mask->tp_dst) && flow->ip_proto == OF_IP_SCTP)
+	if ((mask->tp_src | mask->tp_dst) && flow->ip_proto == IPPROTO_SCTP)
 		return false;
 	mask->ipv4_src = prefix(mask->ipv4_src);
 	mask->ipv4_dst = prefix(mask->ipv4_dst);
@@ -127,10 +129,10 @@ static bool fit_1_0(const struct weft_flow *flow, struct weft_flow *mask)
 
 static bool fit_neighbour_discovery(const struct weft_flow *flow, struct weft_flow *mask)
 {
-	bool solicit = flow->icmp_type == OF_ND_SOLICIT;
+	bool solicit = flow->icmp_type == WEFT_ND_SOLICIT;
 
-	if (flow->eth_type != htobe16(OF_ETH_IPV6) || flow->ip_proto != OF_IP_ICMPV6 ||
-	    (!solicit && flow->icmp_type != OF_ND_ADVERT) || flow->icmp_code)
+	if (flow->eth_type != htobe16(WEFT_ETH_IPV6) || flow->ip_proto != IPPROTO_ICMPV6 ||
+	    (!solicit && flow->icmp_type != WEFT_ND_ADVERT) || flow->icmp_code)
 		return false;
 	WHOLE(mask->nd_target);
 	WHOLE(mask->arp_sha);
@@ -151,10 +153,10 @@ static bool fit_rare(const struct weft_flow *flow, struct weft_flow *mask)
 
 	if (mask->packet_type | mask->pbb_uca | mask->tcp_flags | mask->reserved)
 		return false;
-	if ((ipv6 && eth_type != OF_ETH_IPV6) || (pbb && eth_type != OF_ETH_PBB) ||
-	    (mpls && eth_type != OF_ETH_MPLS && eth_type != OF_ETH_MPLS_MULTICAST))
+	if ((ipv6 && eth_type != WEFT_ETH_IPV6) || (pbb && eth_type != WEFT_ETH_PBB) ||
+	    (mpls && !weft_eth_is_mpls(eth_type)))
 		return false;
-	if ((OF_ANY(mask->nd_target) || (hardware && eth_type != OF_ETH_ARP)) &&
+	if ((OF_ANY(mask->nd_target) || (hardware && !of_is_arp(eth_type))) &&
 	    !fit_neighbour_discovery(flow, mask))
 		return false;
 	if (hardware || mpls || ipv6 || pbb)

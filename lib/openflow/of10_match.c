@@ -47,7 +47,7 @@ _Static_assert(sizeof(struct wire_match) == OF10_MATCH_LEN, "ofp_match");
 
 static bool is_icmp(uint16_t eth_type, uint8_t ip_proto)
 {
-	return ip_proto == (eth_type == OF_ETH_IPV4 ? OF_IP_ICMP : OF_IP_ICMPV6);
+	return ip_proto == (eth_type == WEFT_ETH_IPV4 ? IPPROTO_ICMP : IPPROTO_ICMPV6);
 }
 
 static void get_vlan(const struct wire_match *wire, uint32_t wild, struct weft_match *match)
@@ -121,9 +121,9 @@ void weft_of10_match_decode(const uint8_t *bytes, struct weft_match *match)
 	if (wild & WILD_DL_TYPE)
 		return;
 	SET_EXACT(match, eth_type, wire->dl_type);
-	if (eth_type == OF_ETH_IPV4 || of_is_arp(eth_type))
+	if (eth_type == WEFT_ETH_IPV4 || of_is_arp(eth_type))
 		get_addresses(wire, wild, match);
-	if (eth_type == OF_ETH_IPV4 || eth_type == OF_ETH_IPV6)
+	if (eth_type == WEFT_ETH_IPV4 || eth_type == WEFT_ETH_IPV6)
 		get_ip(wire, wild, match);
 	else if (of_is_arp(eth_type) && !(wild & WILD_PROTO))
 		SET_EXACT(match, arp_op, htobe16(wire->nw_proto));
@@ -213,7 +213,8 @@ static uint32_t put_network(struct wire_match *wire, const struct weft_match *ma
 	}
 	if (mask->arp_op)
 		return UNSAYABLE;
-	if (eth_type != OF_ETH_IPV4 && (eth_type != OF_ETH_IPV6 || mask->words[OF_WORD(ipv4_src)]))
+	if (eth_type != WEFT_ETH_IPV4 &&
+	    (eth_type != WEFT_ETH_IPV6 || mask->words[OF_WORD(ipv4_src)]))
 		return UNSAYABLE;
 	wire->nw_tos = value->ip_dscp << 2;
 	wire->nw_proto = value->ip_proto;

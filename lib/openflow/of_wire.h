@@ -5,6 +5,7 @@
 #include <errno.h>
 
 #include "weft_of_message.h"
+#include "weft_wire.h"
 
 #define OF_1_1 0x02
 #define OF_1_2 0x03
@@ -12,23 +13,6 @@
 
 /* For a helper that is only cheap once its constant arguments are folded in. */
 #define OF_INLINE static inline __attribute__((always_inline))
-
-#define OF_ETH_IPV4 0x0800
-#define OF_ETH_ARP 0x0806
-#define OF_ETH_RARP 0x8035
-#define OF_ETH_IPV6 0x86dd
-#define OF_ETH_MPLS 0x8847
-#define OF_ETH_MPLS_MULTICAST 0x8848
-#define OF_ETH_PBB 0x88e7
-
-#define OF_IP_ICMP 1
-#define OF_IP_TCP 6
-#define OF_IP_UDP 17
-#define OF_IP_ICMPV6 58
-#define OF_IP_SCTP 132
-
-#define OF_ND_SOLICIT 135
-#define OF_ND_ADVERT 136
 
 /* The bits of `vlan_vid` that mean something. */
 #define OF_VID_BITS 0x1fff
@@ -125,18 +109,18 @@ static inline void of_match_clear(struct weft_match *match)
 
 static inline bool of_is_arp(uint16_t eth_type)
 {
-	return eth_type == OF_ETH_ARP || eth_type == OF_ETH_RARP;
+	return eth_type == WEFT_ETH_ARP || eth_type == WEFT_ETH_RARP;
 }
 
 /* The OXM source port of a transport protocol, or -1. The destination port is the next field. */
 static inline int of_source_port_field(uint8_t ip_proto)
 {
 	switch (ip_proto) {
-	case OF_IP_TCP:
+	case IPPROTO_TCP:
 		return WEFT_FIELD_TCP_SRC;
-	case OF_IP_UDP:
+	case IPPROTO_UDP:
 		return WEFT_FIELD_UDP_SRC;
-	case OF_IP_SCTP:
+	case IPPROTO_SCTP:
 		return WEFT_FIELD_SCTP_SRC;
 	default:
 		return -1;

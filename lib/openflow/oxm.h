@@ -102,9 +102,9 @@ static inline uint64_t oxm_fields_of_icmpv6(uint8_t type)
 {
 	uint64_t fields = OXM_RANGE(ICMPV6_TYPE, ICMPV6_CODE);
 
-	if (type == OF_ND_SOLICIT)
+	if (type == WEFT_ND_SOLICIT)
 		return fields | WEFT_FIELD_BIT(IPV6_ND_TARGET) | WEFT_FIELD_BIT(IPV6_ND_SLL);
-	if (type == OF_ND_ADVERT)
+	if (type == WEFT_ND_ADVERT)
 		return fields | WEFT_FIELD_BIT(IPV6_ND_TARGET) | WEFT_FIELD_BIT(IPV6_ND_TLL);
 	return fields;
 }
@@ -121,22 +121,22 @@ static inline uint64_t oxm_fields_allowed(const struct weft_match *match, uint16
 	if (value->vlan_vid)
 		fields |= WEFT_FIELD_BIT(VLAN_PCP);
 	switch (eth_type) {
-	case OF_ETH_IPV4:
-		if (value->ip_proto == OF_IP_ICMP)
+	case WEFT_ETH_IPV4:
+		if (value->ip_proto == IPPROTO_ICMP)
 			fields |= OXM_RANGE(ICMPV4_TYPE, ICMPV4_CODE);
 		return fields | OXM_RANGE(IPV4_SRC, IPV4_DST) | oxm_fields_over_ip(value->ip_proto);
-	case OF_ETH_IPV6:
-		if (value->ip_proto == OF_IP_ICMPV6)
+	case WEFT_ETH_IPV6:
+		if (value->ip_proto == IPPROTO_ICMPV6)
 			fields |= oxm_fields_of_icmpv6(value->icmp_type);
 		return fields | OXM_RANGE(IPV6_SRC, IPV6_FLABEL) | WEFT_FIELD_BIT(IPV6_EXTHDR) |
 		       oxm_fields_over_ip(value->ip_proto);
-	case OF_ETH_ARP:
-	case OF_ETH_RARP:
+	case WEFT_ETH_ARP:
+	case WEFT_ETH_RARP:
 		return fields | OXM_RANGE(ARP_OP, ARP_THA);
-	case OF_ETH_MPLS:
-	case OF_ETH_MPLS_MULTICAST:
+	case WEFT_ETH_MPLS:
+	case WEFT_ETH_MPLS_MULTICAST:
 		return fields | OXM_RANGE(MPLS_LABEL, MPLS_BOS);
-	case OF_ETH_PBB:
+	case WEFT_ETH_PBB:
 		return fields | WEFT_FIELD_BIT(PBB_ISID);
 	default:
 		return fields;

@@ -113,7 +113,7 @@ static int put_known(uint8_t *out, const struct weft_match *match, uint16_t eth_
 {
 	const struct weft_flow *mask = &match->mask;
 	struct writer w = {.match = match, .at = out};
-	bool ipv6 = eth_type == OF_ETH_IPV6;
+	bool ipv6 = eth_type == WEFT_ETH_IPV6;
 	bool rare = of_mask_has_rare(mask);
 
 	PUT(&w, IN_PORT, in_port);
