@@ -324,7 +324,7 @@ int weft_json_uint(struct weft_json value, uint64_t min, uint64_t max, uint64_t 
 	if (json_is_integer(json))
 		snprintf(number, sizeof(number), "%" JSON_INTEGER_FORMAT, json_integer_value(json));
 	else if (json_is_real(json)) /* 1e3 and 5.0 come out as digits alone, 1.5 does not */
-		snprintf(number, sizeof(number), "%.15g", json_real_value(json));
+		snprintf(number, sizeof(number), "%.17g", json_real_value(json));
 	else if (!json_is_string(json))
 		return wrong_type(value, "a whole number", err);
 	if (weft_text_uint(json_string_value(json) ?: number, min, max, result, err))

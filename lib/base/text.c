@@ -43,10 +43,9 @@ static char *trim(const char *text, char word[WORD_SIZE])
 
 	text += strspn(text, WEFT_TEXT_BLANKS);
 	len = weft_text_trimmed_len(text);
-	if (len >= WORD_SIZE)
-		len = 0;
-	memcpy(word, text, len);
-	word[len] = '\0';
+	memset(word, 0, WORD_SIZE);
+	if (len < WORD_SIZE)
+		memcpy(word, text, len);
 	return word;
 }
 

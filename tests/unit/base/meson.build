@@ -1,1 +1,2 @@
+tests = ['json', 'text']
 deps = ['base']

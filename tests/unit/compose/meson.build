@@ -1,1 +1,2 @@
+tests = ['condition', 'schema', 'spec']
 deps = ['compose']

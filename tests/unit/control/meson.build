@@ -1,1 +1,2 @@
-deps = ['control']
+tests = ['config']
+deps = ['control', 'drivers/stream/socket']
