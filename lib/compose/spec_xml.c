@@ -12,6 +12,7 @@
 #include "weft_text.h"
 
 #define SCHEMA_INSTANCE "http://www.w3.org/2001/XMLSchema-instance"
+#define MISCODED "the text is not in its declared encoding; save the file as UTF-8"
 
 /* libxml2's time grows with the square of a tag's attributes. The largest valid file has fewer. */
 #define MAX_ATTRIBUTES 8192
@@ -47,6 +48,7 @@ struct reader {
 	struct weft_error *err;
 	xmlParserCtxt *parser;
 	unsigned int skipped_lines; /* blank ones, ahead of what libxml2 is given */
+	bool miscoded;		    /* some bytes are not in the declared encoding */
 	bool failed;
 };
 
@@ -76,6 +78,13 @@ static void on_error(void *arg, const xmlError *error)
 
 	if (reader->failed || error->level < XML_ERR_ERROR)
 		return;
+	/* Decoding runs ahead. The parser gives the line, when it runs out of text. */
+	if (error->domain == XML_FROM_I18N || (reader->miscoded && error->domain == XML_FROM_IO)) {
+		reader->miscoded = true;
+		return;
+	}
+	if (reader->miscoded)
+		message = MISCODED;
 	reader->failed = true;
 	weft_fail(reader->err, -EINVAL, "%s:%u: %.*s", reader->name,
 		  error->line ? reader->skipped_lines + error->line : current_line(reader),
@@ -285,10 +294,11 @@ static xmlDoc *parse_text(struct reader *reader, const char *text, size_t len, i
 	xmlSetStructuredErrorFunc(reader, (xmlStructuredErrorFunc)on_error);
 	doc = xmlCtxtReadMemory(reader->parser, text, len, NULL, NULL, options | XML_PARSE_NONET);
 	xmlSetStructuredErrorFunc(NULL, NULL);
-	if (doc && !reader->failed)
+	if (doc && !reader->failed && !reader->miscoded)
 		return doc;
 	if (!reader->failed)
-		weft_fail(reader->err, -EINVAL, "%s:1: the XML is malformed", reader->name);
+		weft_fail(reader->err, -EINVAL, "%s:%u: %s", reader->name, current_line(reader),
+			  reader->miscoded ? MISCODED : "the XML is malformed");
 	xmlFreeDoc(doc);
 	return NULL;
 }

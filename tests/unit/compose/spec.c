@@ -187,6 +187,8 @@ static void a_fault_is_refused_with_its_line_and_cause(void **state)
 		{"\n<!DOCTYPE x SYSTEM 'absent.dtd'>" ABC(""), ":2:", "DOCTYPE"},
 		{ABC(CALL("&e;", "")), ":2:", "Entity 'e' not defined"},
 		{ABC("<!-- caf\xe9 -->"), ":2:", "not valid UTF-8"},
+		{"<?xml version='1.0' encoding='windows-1252'?>" ABC("<!-- \x81 -->"),
+		 ":2:", "not in its declared encoding"},
 		{"<?xml version='1.0' encoding='Klingon'?>" ABC(""), ":1:", "Klingon"},
 	};
 
