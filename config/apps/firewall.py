@@ -3,7 +3,7 @@
 An ordinary os-ken app: it knows nothing of Weft. It answers a blocked packet with a drop rule, and
 says nothing about any other.
 """
-# mypy: allow-subclassing-any, allow-untyped-decorators
+# mypy: allow-subclassing-any, allow-untyped-decorators, disable-error-code=import
 
 from typing import Any
 

@@ -1,5 +1,5 @@
 """A learning switch for OpenFlow 1.0 and 1.3. An ordinary os-ken app: it knows nothing of Weft."""
-# mypy: allow-subclassing-any, allow-untyped-decorators
+# mypy: allow-subclassing-any, allow-untyped-decorators, disable-error-code=import
 
 from typing import Any
 

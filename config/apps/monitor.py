@@ -2,7 +2,7 @@
 
 An ordinary os-ken app: it knows nothing of Weft. It only watches, and installs no rule.
 """
-# mypy: allow-subclassing-any, allow-untyped-decorators
+# mypy: allow-subclassing-any, allow-untyped-decorators, disable-error-code=import
 
 from typing import Any
 

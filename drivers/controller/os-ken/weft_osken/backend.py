@@ -1,4 +1,5 @@
 """The conversation with the engine: announcement, then each message to its module."""
+# mypy: disable-error-code=import
 
 import json
 import logging

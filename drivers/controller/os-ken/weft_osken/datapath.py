@@ -1,4 +1,5 @@
 """One module's view of one switch, in the shape of os-ken's Datapath."""
+# mypy: disable-error-code=import
 
 import logging
 import random

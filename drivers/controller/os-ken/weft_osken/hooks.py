@@ -3,6 +3,7 @@
 Names resolve within a module first, so that each module has its own `ofp_event`, `dpset` and so
 on. A queued event carries the call that caused it, so that the call's end is known exactly.
 """
+# mypy: disable-error-code=import
 
 import functools
 import logging

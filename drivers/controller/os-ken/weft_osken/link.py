@@ -1,4 +1,5 @@
 """The ZeroMQ socket to the engine, made to work with eventlet's green threads."""
+# mypy: disable-error-code=import
 
 import collections
 import contextlib

@@ -1,4 +1,5 @@
 """From the command line's arguments to running apps."""
+# mypy: disable-error-code=import
 
 import contextlib
 import os

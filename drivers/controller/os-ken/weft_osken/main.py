@@ -1,4 +1,5 @@
 """weft-osken's command line, which is osken-manager's with two more options."""
+# mypy: disable-error-code=import
 
 import logging
 import os

@@ -1,4 +1,5 @@
 """A module, which is one listed app with the helper apps that it needs, and its calls."""
+# mypy: disable-error-code=import
 
 from __future__ import annotations
 
