@@ -111,6 +111,15 @@ void weft_flow_pin(const struct weft_flow *flow, uint64_t fields, struct weft_fl
 			(struct weft_flow){.vlan_vid = htobe16(WEFT_VLAN_PRESENT)}.words[0];
 }
 
+void weft_flow_pin_prerequisites(const struct weft_flow *flow, uint64_t fields,
+				 struct weft_flow *mask)
+{
+	WEFT_FOREACH_BIT(field, deciding_fields(fields_of(flow), fields))
+		add_field(mask->words, field);
+	if (fields & F(VLAN_PCP))
+		mask->vlan_vid |= htobe16(WEFT_VLAN_PRESENT);
+}
+
 uint64_t weft_flow_masked_fields(const struct weft_flow *flow, const struct weft_flow *mask)
 {
 	uint64_t masked = 0;

@@ -148,6 +148,10 @@ uint64_t weft_flow_fields(const struct weft_flow *flow);
  */
 void weft_flow_pin(const struct weft_flow *flow, uint64_t fields, struct weft_flow *mask);
 
+/* Adds to `mask` only what tells whether this packet has each of `fields`. */
+void weft_flow_pin_prerequisites(const struct weft_flow *flow, uint64_t fields,
+				 struct weft_flow *mask);
+
 /* The fields of a packet with this flow in which `mask` has a bit. */
 uint64_t weft_flow_masked_fields(const struct weft_flow *flow, const struct weft_flow *mask);
 
