@@ -45,8 +45,12 @@ OF_INLINE enum weft_of_error get_exact(struct reader *r, int field, const uint8_
 		store_exact(r->match, info->offset, value, 2);
 	else if (info->len == 1)
 		store_exact(r->match, info->offset, value, 1);
+	else if (info->len == 16)
+		store_exact(r->match, info->offset, value, 16);
+	else if (info->len == 8)
+		store_exact(r->match, info->offset, value, 8);
 	else
-		store_exact(r->match, info->offset, value, info->len);
+		store_exact(r->match, info->offset, value, 3);
 	return WEFT_OF_OK;
 }
 

@@ -5,7 +5,8 @@
  * message whose header has been framed, so its length field is at least 8 and that many bytes can
  * be read. Decoded structs point into it. A decoder returns WEFT_OF_OK or the error that the peer
  * should get. An encoder returns the length that it wrote, -ENOSPC if `size` is too small (or the
- * message would pass 65,535 bytes), or -ENOTSUP if the version cannot say it.
+ * message would pass 65,535 bytes), or -ENOTSUP if the version cannot say it. It may change any of
+ * the `size` bytes, and is fastest with 1 KiB or more.
  */
 #ifndef WEFT_OF_H
 #define WEFT_OF_H

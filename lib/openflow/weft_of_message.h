@@ -34,7 +34,7 @@ struct weft_of_packet_in {
 	uint16_t len;
 	uint16_t total_len; /* more than `len` if the switch cut the packet short */
 	uint32_t buffer_id;
-	uint32_t in_port;
+	uint32_t in_port; /* WEFT_PORT_ANY if the switch names none */
 	uint8_t reason;
 	uint8_t table_id;
 	uint64_t cookie;	     /* all ones if there is none */
@@ -121,10 +121,17 @@ static inline void weft_of_flow_mod_init(struct weft_of_flow_mod *fm, uint16_t p
 					.priority = priority};
 }
 
-/* OpenFlow 1.0 ignores a field whose prerequisite is not matched, and so it decodes as absent. */
+/*
+ * OpenFlow 1.0 ignores a field whose prerequisite is not matched, and so it decodes as absent. It
+ * ranks a match with no wildcard above all others, and so that decodes with priority 65535. From
+ * 1.2 on, Nicira's names for eth_type, ip_proto, icmpv6_type and vlan_vid decode as those fields.
+ */
 enum weft_of_error weft_of_flow_mod_decode(const uint8_t *msg, struct weft_of_flow_mod *fm,
 					   struct weft_of_scratch *scratch);
-/* Never widens a match: what the version cannot say, or lacks a prerequisite, is -ENOTSUP. */
+/*
+ * Never widens a match: what the version cannot say, or lacks a prerequisite, is -ENOTSUP. Setting
+ * WEFT_FIELD_TP_SRC or WEFT_FIELD_TP_DST in OpenFlow 1.3 needs a match on the protocol.
+ */
 int weft_of_flow_mod_encode(uint8_t *out, size_t size, uint8_t version, uint32_t xid,
 			    const struct weft_of_flow_mod *fm);
 
@@ -135,7 +142,7 @@ uint64_t weft_of_matchable(uint8_t version);
  * Adds bits to `mask` until this version can express the match of `flow` under it: prerequisites,
  * whole fields where there are no masks, prefixes where there are only prefixes. The match can only
  * get narrower. Returns false if it cannot be done, as for an IPv6 address in OpenFlow 1.0, or if
- * `mask` has a bit in a field that the packet lacks.
+ * `mask` has a bit in a field that the packet lacks; `mask` may then have gained bits.
  */
 bool weft_of_mask_fit(uint8_t version, const struct weft_flow *flow, struct weft_flow *mask);
 
