@@ -1,1 +1,2 @@
+tests = ['messages']
 deps = ['netide']
