@@ -1,1 +1,2 @@
+sources = files('counters.c', 'driver.c', 'lane.c', 'port.c', 'steer.c', 'stream.c', 'uri.c')
 deps = ['stream', 'tcp']
