@@ -33,3 +33,5 @@ foreach suite : suites
         test(name, program, suite: suite, env: test_env, timeout: 120)
     endforeach
 endforeach
+
+subdir('peer')

@@ -1,0 +1,1 @@
+executable('stream-peer', 'stream_peer.c', dependencies: known['drivers/stream/dpdk'])
