@@ -1,1 +1,3 @@
-deps = ['stream']
+tests = ['framer', 'net', 'socket']
+sources = files('rig.c')
+deps = ['stream', 'drivers/stream/socket', 'threads']
