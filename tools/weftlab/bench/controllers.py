@@ -1,0 +1,62 @@
+"""Starts each controller that is measured, and says how to reach it."""
+
+from ..engine import Engine, eal_options
+from ..lab import Lab
+from ..paths import tool
+from .generator import Target
+
+_DOCUMENT = """\
+<CompositionSpecification xmlns="http://netide.eu/schemas/compositionspecification/v1">
+  <Modules>{modules}</Modules>
+  <Composition>{composition}</Composition>
+</CompositionSpecification>
+"""
+
+LEARNING_SWITCH = _DOCUMENT.format(
+    modules='<Module id="l2" loaderIdentification="native:learning-switch"/>',
+    composition='<ModuleCall module="l2"/>')
+
+THREE_MODULES = _DOCUMENT.format(
+    modules="""
+    <Module id="firewall" loaderIdentification="native:firewall"/>
+    <Module id="l2" loaderIdentification="native:learning-switch"/>
+    <Module id="monitor" loaderIdentification="native:monitor" decidesOn=""/>
+  """,
+    composition="""
+    <ModuleCall module="firewall"/>
+    <ParallelCall resolutionPolicy="priority">
+      <ModuleCall module="l2" priority="2"/>
+      <ModuleCall module="monitor" priority="1"/>
+    </ParallelCall>
+  """)
+
+# The generator's traffic matches none of these, so each packet is held against them all.
+_FIREWALL = {"rules": [
+    {"match": {"ipv4_src": "192.168.0.0/16"}, "action": "deny"},
+    {"match": {"tcp_dst": 22}, "action": "deny"},
+    {"match": {"udp_dst": 161}, "action": "deny"},
+], "default": "allow"}
+
+
+def start_weftd(lab: Lab, composition: str, *, memif: bool, spin: bool = True) -> Target:
+    """weftd with one worker. Its lcores run on the CPUs that the caller may use."""
+    config = {"spin": spin, "limits": {"switches": 2048},
+              "modules": {"firewall": _FIREWALL} if composition == THREE_MODULES else {}}
+    if not memif:
+        engine = Engine(lab, composition=composition, config=config, backends="none",
+                        eal=eal_options())
+        return Target(engine.listeners[0])
+    port = f"net_memif0,socket={lab.folder('memif')}/socket,socket-abstract=no"
+    Engine(lab, composition=composition, config=config, backends="none",
+           listen=["dpdk:0:192.0.2.1/24:6653"], eal=eal_options(f"{port},role=server"))
+    return Target("dpdk:0:192.0.2.2/24:192.0.2.1:6653", (f"{port},role=client",))
+
+
+def start_testcontroller(lab: Lab, *options: str) -> Target:
+    """Open vSwitch's learning switch. It takes at most 16 switches."""
+    process = lab.start(
+        "ovs-testcontroller",
+        [tool("ovs-testcontroller"), "-vsyslog:off", "-vconsole:info", *options,
+         "ptcp:0:127.0.0.1"], env={"OVS_RUNDIR": str(lab.folder("testcontroller"))})
+    port = process.wait_for_line(r"listening on port (\d+)")[1]
+    return Target(f"tcp:127.0.0.1:{port}")

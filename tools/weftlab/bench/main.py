@@ -1,0 +1,119 @@
+"""Measures controllers side by side, with every reply verified by weft-gen.
+
+Each round runs every case once, on a fresh controller, so that a slow spell of the machine falls
+on all of them. The exit status is 1 if a ratio misses its target or any reply is wrong.
+"""
+
+import argparse
+import contextlib
+import json
+import os
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from ..engine import eal_options
+from ..errors import LabError
+from ..lab import Lab
+from ..wait import TIMEOUT
+from .generator import Generator, Summary
+from .results import collect, figures, table
+from .workloads import WORKLOADS, Case
+
+
+@contextlib.contextmanager
+def pinned(cpu: int) -> Iterator[None]:
+    """Whatever is started within stays on `cpu`, with all of its threads."""
+    before = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {cpu})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, before)
+
+
+def measure(case: Case, cpus: Sequence[int], duration: float) -> Summary:
+    warmup = min(duration / 4, 1.0)
+    with Lab() as lab:
+        with pinned(cpus[0]):
+            target = case.start(lab)
+        with pinned(cpus[1]):
+            generator = Generator(
+                lab, target.uri, f"{case.flags} --spin --warmup {warmup} --duration {duration}",
+                eal_options(*target.vdevs, lcores=1, memory_mb=256))
+            summary = generator.finish(TIMEOUT + warmup + duration)
+        if summary["status"]:
+            print(lab.logs(lines=15), file=sys.stderr)
+        return summary
+
+
+def default_cpus() -> list[int]:
+    """The first CPU that we may use, and the next that is not a thread of the same core."""
+    first, *others = sorted(os.sched_getaffinity(0))
+
+    def core(cpu: int) -> str:
+        siblings = Path(f"/sys/devices/system/cpu/cpu{cpu}/topology/thread_siblings_list")
+        return siblings.read_text() if siblings.exists() else str(cpu)
+
+    return [first, *sorted(others, key=lambda cpu: core(cpu) == core(first))][:2]
+
+
+def processor() -> str:
+    model = re.search(r"^model name\s*: (.*)$", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
+    return model[1] if model else os.uname().machine
+
+
+def read_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="tools/bench", description=__doc__)
+    parser.add_argument("workloads", nargs="*", metavar="WORKLOAD", default=list(WORKLOADS),
+                        help=f"any of {', '.join(WORKLOADS)} (all)")
+    parser.add_argument("--runs", type=int, default=5, metavar="N", help="runs of each case (5)")
+    parser.add_argument("--duration", type=float, default=2.0, metavar="S",
+                        help="seconds that each run is measured for (2)")
+    parser.add_argument("--cpus", type=int, nargs=2, default=default_cpus(),
+                        metavar=("CONTROLLER", "GENERATOR"), help="where each side runs")
+    parser.add_argument("--json", action="store_true", help="print JSON instead of the table")
+    arguments = parser.parse_args()
+    for name in arguments.workloads:
+        if name not in WORKLOADS:
+            parser.error(f"unknown workload '{name}'; choose from {', '.join(WORKLOADS)}")
+    if arguments.runs < 1 or not 0.01 <= arguments.duration <= 3600:
+        parser.error("--runs must be at least 1, and --duration from 0.01 to 3600")
+    if len(set(arguments.cpus) & os.sched_getaffinity(0)) < 2:
+        parser.error("the controller and the generator need a CPU each; "
+                     f"this process may use {sorted(os.sched_getaffinity(0))}")
+    return arguments
+
+
+def run_rounds(cases: Sequence[Case], arguments: argparse.Namespace) -> dict[Case, list[Summary]]:
+    summaries: dict[Case, list[Summary]] = {case: [] for case in cases}
+    for number in range(1, arguments.runs + 1):
+        for case in cases:
+            summary = measure(case, arguments.cpus, arguments.duration)
+            summaries[case].append(summary)
+            print(f"run {number} of {arguments.runs}: {case.name}: "
+                  f"{figures(summary)['answers_per_second']:,.0f} answers/s", file=sys.stderr)
+    return summaries
+
+
+def main() -> int:
+    arguments = read_arguments()
+    ratios = [ratio for name in dict.fromkeys(arguments.workloads) for ratio in WORKLOADS[name]]
+    cases = list(dict.fromkeys(case for ratio in ratios for case in (ratio.case, ratio.base)))
+    try:
+        results = collect(ratios, run_rounds(cases, arguments))
+    except LabError as error:
+        print(f"tools/bench: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    setup = {"processor": processor(), "cpus": arguments.cpus, "runs": arguments.runs,
+             "duration": arguments.duration}
+    if arguments.json:
+        print(json.dumps({**setup, **results}, indent=2))
+    else:
+        print("\n{processor}, CPUs {cpus}: medians of {runs} runs of {duration:g} s\n"
+              .format(**setup))
+        print(table(results))
+    return 0 if results["passed"] else 1
