@@ -29,7 +29,8 @@ void weft_log(enum weft_log_level level, const char *format, ...)
 	for (char *c = line; *c; c++)
 		if ((unsigned char)*c < ' ' || *c == 0x7f)
 			*c = '?';
-	fprintf(stderr, "%s: %s%s\n", program_invocation_short_name, labels[level], line);
+	fprintf(stderr, "%s: %s%s\n", program_invocation_short_name,
+		level == WEFT_LOG_NOTICE ? "" : labels[level], line);
 }
 
 bool weft_log_admit(struct weft_log_limit *limit, enum weft_log_level level)

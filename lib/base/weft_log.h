@@ -5,6 +5,7 @@
 #include "weft_common.h"
 
 enum weft_log_level {
+	WEFT_LOG_NOTICE = -1, /* at every level: the lines that scripts wait for */
 	WEFT_LOG_ERROR,
 	WEFT_LOG_WARNING,
 	WEFT_LOG_INFO,

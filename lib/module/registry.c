@@ -105,11 +105,14 @@ static const struct weft_module_class *find_shared(const char *path, struct weft
 	return check(module, path, err) ? NULL : module;
 }
 
-const struct weft_module_class *weft_module_find(const char *name, struct weft_error *err)
+bool weft_module_is_path(const char *name)
 {
 	const char *suffix = strrchr(name, '.');
 
-	if (strchr(name, '/') || (suffix && strcmp(suffix, ".so") == 0))
-		return find_shared(name, err);
-	return find_built_in(name, err);
+	return strchr(name, '/') || (suffix && strcmp(suffix, ".so") == 0);
+}
+
+const struct weft_module_class *weft_module_find(const char *name, struct weft_error *err)
+{
+	return weft_module_is_path(name) ? find_shared(name, err) : find_built_in(name, err);
 }

@@ -4,8 +4,11 @@
 
 #include "weft_module.h"
 
+/* Whether `name` is the path of a shared object: it has a slash or ends in ".so". */
+bool weft_module_is_path(const char *name);
+
 /*
- * `name` is a built-in module's, or the path of a shared object if it has a slash or ends in ".so".
+ * `name` is a built-in module's, or the path of a shared object.
  * A shared object stays loaded. Returns NULL with `err` set.
  */
 const struct weft_module_class *weft_module_find(const char *name, struct weft_error *err);

@@ -15,6 +15,7 @@ sources = files(
     'packet_in.c',
     'packet_out.c',
     'port_status.c',
+    'ports.c',
 )
 headers = files('weft_of.h', 'weft_of_message.h')
 deps = ['packet']

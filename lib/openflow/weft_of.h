@@ -131,6 +131,15 @@ static inline enum weft_of_type weft_of_type(const uint8_t *msg)
 }
 
 enum weft_of_role weft_of_role(enum weft_of_type type);
+
+/* Whether the other side answers this message with a reply. */
+static inline bool weft_of_expects_reply(const uint8_t *msg)
+{
+	enum weft_of_type type = weft_of_type(msg);
+
+	return type == WEFT_OF_ECHO_REQUEST || weft_of_role(type) == WEFT_OF_REQUEST;
+}
+
 const char *weft_of_type_name(enum weft_of_type type);
 const char *weft_of_error_name(enum weft_of_error error);
 /* "1.0" to "1.5", or "unknown". */

@@ -182,6 +182,13 @@ struct weft_of_port_status {
 
 enum weft_of_error weft_of_port_status_decode(const uint8_t *msg, struct weft_of_port_status *ps);
 
+/*
+ * Writes a FEATURES_REPLY as it would be after a valid PORT_STATUS. Returns 0 if the version does
+ * not list ports there, and otherwise what an encoder does.
+ */
+int weft_of_features_update(uint8_t *out, size_t size, const uint8_t *features,
+			    const uint8_t *port_status);
+
 /* The kinds of multipart message that are read here; every version numbers them alike. */
 #define WEFT_OF_MULTIPART_DESC 0
 #define WEFT_OF_MULTIPART_FLOW 1
@@ -197,6 +204,16 @@ struct weft_of_multipart {
 enum weft_of_error weft_of_multipart_decode(const uint8_t *msg, struct weft_of_multipart *part);
 int weft_of_multipart_encode(uint8_t *out, size_t size, uint8_t version, enum weft_of_type type,
 			     uint32_t xid, const struct weft_of_multipart *part);
+
+/* Whether `msg` is a part of a multipart request or reply, and not the last. */
+static inline bool weft_of_multipart_goes_on(const uint8_t *msg)
+{
+	enum weft_of_type type = weft_of_type(msg);
+	struct weft_of_multipart part;
+
+	return (type == WEFT_OF_MULTIPART_REQUEST || type == WEFT_OF_MULTIPART_REPLY) &&
+	       weft_of_multipart_decode(msg, &part) == WEFT_OF_OK && part.more;
+}
 
 struct weft_of_flow_stats {
 	struct weft_of_flow_mod rule; /* as the ADD that would make it */
