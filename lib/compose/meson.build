@@ -1,2 +1,23 @@
-sources = files('condition.c', 'condition_names.c', 'condition_parse.c', 'spec.c', 'spec_xml.c')
+sources = files(
+    'answer.c',
+    'arena.c',
+    'command.c',
+    'condition.c',
+    'condition_names.c',
+    'condition_parse.c',
+    'edits.c',
+    'effect.c',
+    'emit.c',
+    'judge.c',
+    'parallel.c',
+    'plan.c',
+    'region.c',
+    'result.c',
+    'sequence.c',
+    'serialize.c',
+    'spec.c',
+    'spec_xml.c',
+    'txn.c',
+    'verdict.c',
+)
 deps = ['openflow', 'xml2']

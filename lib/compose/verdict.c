@@ -1,0 +1,221 @@
+/* Turns a transaction's merged results into the FLOW_MODs and PACKET_OUTs for its packet. */
+#include "result.h"
+
+static bool same_bytes(struct weft_of_bytes a, struct weft_of_bytes b)
+{
+	return a.len == b.len && (!a.len || memcmp(a.data, b.data, a.len) == 0);
+}
+
+static bool same_effect(const struct weft_result *a, const struct weft_result *b)
+{
+	return effect_agrees(&a->effect, &b->effect) &&
+	       effect_tells_controller(&a->effect) == effect_tells_controller(&b->effect);
+}
+
+static bool build_instructions(struct weft_txn *txn, struct weft_result *result,
+			       struct weft_of_instructions *does)
+{
+	if (result->written_rule) {
+		*does = *result->written_rule;
+		return true;
+	}
+	*does = result->effect.rest ? *result->effect.rest : (struct weft_of_instructions){0};
+	if (result->metered) {
+		does->has |= WEFT_OF_HAS_METER;
+		does->meter = result->metered->meter;
+	}
+	return effect_serialize(&txn->arena, &result->effect, true, &txn->view.flow, &does->apply,
+				&result->region.pins);
+}
+
+/* Returns false if no rule that the switch can hold is right for all the packets that it covers. */
+static bool build_rule(struct weft_txn *txn, struct weft_result *result,
+		       struct weft_of_flow_mod *fm)
+{
+	const struct weft_of_flow_mod *written = result->rule->command.fm;
+	const struct region *region = &result->region;
+	bool as_written;
+
+	if (region->just_this || !build_instructions(txn, result, &fm->instructions))
+		return false;
+	as_written = result->written_rule && region->mask == &written->match.mask && !region->pins;
+	if (as_written) {
+		fm->match = written->match;
+	} else {
+		if (!region_mask(region, &txn->view, &fm->match.mask) ||
+		    !weft_of_mask_fit(txn->version, &txn->view.flow, &fm->match.mask))
+			return false;
+		weft_match_from_flow(&fm->match, &txn->view.flow, &fm->match.mask);
+		if (memcmp(&fm->match.mask, &written->match.mask, sizeof(fm->match.mask)) != 0)
+			txn->notes |= WEFT_TXN_NARROWED;
+	}
+	fm->opaque_fields = region->opaque;
+	fm->cookie = written->cookie;
+	fm->cookie_mask = 0;
+	fm->buffer_id = WEFT_OF_NO_BUFFER;
+	fm->out_port = written->out_port;
+	fm->out_group = written->out_group;
+	fm->idle_timeout = result->idle_timeout;
+	fm->hard_timeout = result->hard_timeout;
+	/* At priority 0 it would tie with another module's table-miss rule. */
+	fm->priority = written->priority || as_written ? written->priority : 1;
+	fm->flags = as_written ? result->flags : result->flags & ~WEFT_OF_CHECK_OVERLAP;
+	fm->importance = written->importance;
+	fm->table_id = written->table_id;
+	fm->command = as_written ? written->command : WEFT_OF_ADD;
+	return true;
+}
+
+static bool rule_was_sent(const struct weft_txn *txn, const struct weft_result *result)
+{
+	const struct weft_of_flow_mod *fm = result->rule->command.fm;
+
+	for (const struct weft_result *other = txn->result; other != result; other = other->next) {
+		const struct region *a = &other->region;
+		const struct region *b = &result->region;
+
+		if (other->rule_sent && other->rule->command.fm->priority == fm->priority &&
+		    a->pins == b->pins && same_bytes(a->opaque, b->opaque) &&
+		    memcmp(a->mask, b->mask, sizeof(*a->mask)) == 0 && same_effect(other, result))
+			return true;
+	}
+	return false;
+}
+
+/* Where a rule was to release the buffer and nothing else sends the packet, it still does. */
+static bool rule_releases_buffer(const struct weft_txn *txn, const struct weft_result *result)
+{
+	return result == txn->result && !result->next && result->packet == result->rule &&
+	       (result->written_rule || !effect_tells_controller(&result->effect));
+}
+
+void verdict_send_rules(struct emitter *out)
+{
+	struct weft_txn *txn = out->txn;
+	struct weft_of_flow_mod fm;
+
+	for (struct weft_result *result = txn->result; result; result = result->next) {
+		if (!result->rule)
+			continue;
+		if (!build_rule(txn, result, &fm) || txn->arena.exhausted) {
+			txn->notes |= WEFT_TXN_WITHHELD;
+			continue;
+		}
+		result->rule_sent = true;
+		if (rule_was_sent(txn, result))
+			continue;
+		if (rule_releases_buffer(txn, result)) {
+			fm.buffer_id = txn->view.packet.buffer_id;
+			out->buffer_released = true;
+			result->packet = NULL;
+		}
+		out->sink->send(out->arg,
+				&(struct weft_command){.fm = &fm,
+						       .dpid = txn->plan.dpid,
+						       .author = result->rule->command.author});
+	}
+}
+
+/* Of several PACKET_OUTs, all but the last carry the packet; the last frees its buffer. */
+static void send_packet(struct emitter *out, const struct weft_held *author,
+			struct weft_actions actions, bool last)
+{
+	const struct weft_of_packet_in *in = &out->txn->view.packet;
+	const struct weft_of_packet_out *written = author->command.po;
+	struct weft_of_packet_out po = {.buffer_id = last ? in->buffer_id : WEFT_OF_NO_BUFFER,
+					.in_port = written ? written->in_port : in->in_port,
+					.actions = actions,
+					.data = in->data,
+					.len = in->len};
+
+	if (!last && in->len < in->total_len && in->buffer_id != WEFT_OF_NO_BUFFER) {
+		out->txn->notes |= WEFT_TXN_UNCOMPOSABLE;
+		out->sink->refuse(out->arg, &author->command, WEFT_OF_E_BUFFER_EMPTY);
+		return;
+	}
+	out->buffer_released |= last;
+	out->sink->send(out->arg, &(struct weft_command){.po = &po,
+							 .dpid = out->txn->plan.dpid,
+							 .author = author->command.author});
+}
+
+/* The modules have just seen the packet, so copies for the controller are left out. */
+static void send_effect(struct emitter *out, const struct weft_held *author,
+			const struct effect *effect, bool last)
+{
+	struct weft_txn *txn = out->txn;
+	struct weft_actions actions;
+	uint64_t restored = 0;
+	uint32_t end = effect->count;
+
+	if (effect_serialize(&txn->arena, effect, false, &txn->view.flow, &actions, &restored)) {
+		send_packet(out, author, actions, last);
+		return;
+	}
+	while (end > 0 && copy_is_for_controller(&effect->copies[end - 1]))
+		end--;
+	for (uint32_t i = 0; i < end; i++) {
+		const struct effect one = {.copies = &effect->copies[i], .count = 1};
+
+		if (!copy_is_for_controller(one.copies) &&
+		    effect_serialize(&txn->arena, &one, false, &txn->view.flow, &actions,
+				     &restored))
+			send_packet(out, author, actions, last && i == end - 1);
+	}
+}
+
+static bool sends_packet(const struct weft_result *result)
+{
+	/* Where the rest of the way lies in the switch's tables, it starts at the rule. */
+	return result->packet && result->effect.forwards &&
+	       (!result->effect.rest || result->rule_sent);
+}
+
+/* Folds the packets of unresolved results into the first, so that each copy leaves once. */
+static struct weft_result *gather_packets(struct weft_txn *txn)
+{
+	struct weft_result *first = NULL;
+
+	for (struct weft_result *result = txn->result; result; result = result->next) {
+		if (!sends_packet(result))
+			continue;
+		if (!first) {
+			first = result;
+			continue;
+		}
+		if (!effect_agrees(&first->effect, &result->effect)) {
+			if (first->effect.rest || result->effect.rest)
+				continue;
+			effect_unite(&txn->arena, &first->effect, &result->effect);
+			first->written_packet = NULL;
+		}
+		result->packet = NULL;
+	}
+	return first;
+}
+
+static void send_result(struct emitter *out, const struct weft_result *result, bool last)
+{
+	const struct weft_action to_table = weft_action_output(WEFT_PORT_TABLE);
+
+	if (result->effect.rest)
+		send_packet(out, result->packet, (struct weft_actions){&to_table, 1}, last);
+	else if (result->written_packet)
+		send_packet(out, result->packet, *result->written_packet, last);
+	else
+		send_effect(out, result->packet, &result->effect, last);
+}
+
+void verdict_send_packet(struct emitter *out)
+{
+	const struct weft_result *result = gather_packets(out->txn);
+
+	while (result) {
+		const struct weft_result *next = result->next;
+
+		while (next && !sends_packet(next))
+			next = next->next;
+		send_result(out, result, !next);
+		result = next;
+	}
+}
