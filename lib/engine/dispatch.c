@@ -1,0 +1,388 @@
+/* Opens a transaction for each event, calls the modules, and emits the results in the events'
+ * order. */
+#include <rte_mempool.h>
+
+#include "worker.h"
+
+/* Transactions that are worked on together: more would not stay in the first-level cache. */
+#define TRANSACTION_BATCH 16
+
+bool dispatch_admits(const struct weft_session *session)
+{
+	const struct weft_worker *worker = session->worker;
+
+	return session->stream->queued <= worker->high_water &&
+	       session->queued < worker->params.max_switch_transactions &&
+	       worker->open < worker->params.max_transactions && !worker->stop_by &&
+	       (!worker->remote_slots || mail_has_room(worker));
+}
+
+void job_describe(struct job *job, struct weft_session *session, struct route *route,
+		  enum weft_event_type type)
+{
+	job->event.dpid = session->dpid;
+	job->event.now = session->worker->now;
+	job->event.switch_index = session->index;
+	job->event.version = session->version;
+	job->event.type = type;
+	job->session = session;
+	job->route = route;
+	job->released = false;
+}
+
+static struct transaction *open_transaction(struct weft_session *session, const uint8_t *message,
+					    enum weft_event_type type, bool keep)
+{
+	struct weft_worker *worker = session->worker;
+	struct transaction *transaction;
+	void *memory;
+
+	/* The pool has more than dispatch_admits() lets be open. */
+	RTE_VERIFY(rte_mempool_get(worker->transactions, &memory) == 0);
+	transaction = memory;
+	weft_arena_init(&transaction->txn.arena, &worker->arena_source, transaction + 1,
+			worker->transactions->elt_size - sizeof(*transaction));
+	weft_txn_init(&transaction->txn, &session->plan, session->version);
+	transaction->session = session;
+	transaction->program = worker->program;
+	transaction->type = type;
+	transaction->holders = 0;
+	transaction->jobs = NULL;
+	STAILQ_INIT(&transaction->trailers);
+	transaction->message =
+		keep ? weft_arena_copy(&transaction->txn.arena, message, weft_of_len(message))
+		     : message;
+	worker->open++;
+	return transaction;
+}
+
+static void free_transaction(struct weft_worker *worker, struct transaction *transaction)
+{
+	if (WEFT_UNLIKELY(transaction->program != worker->program))
+		worker->open_before--;
+	worker->open--;
+	worker->made_room = true;
+	weft_arena_free(&transaction->txn.arena);
+	rte_mempool_put(worker->transactions, transaction);
+}
+
+static struct transaction *dequeue(struct weft_session *session)
+{
+	struct transaction *transaction = STAILQ_FIRST(&session->queue);
+
+	STAILQ_REMOVE_HEAD(&session->queue, entry);
+	publish(&session->queued, session->queued - 1);
+	return transaction;
+}
+
+static void count_notes(struct weft_worker *worker, unsigned int notes)
+{
+	count(worker, WEFT_COUNT_TRANSACTIONS);
+	if (notes & WEFT_TXN_NARROWED)
+		count(worker, WEFT_COUNT_RULES_NARROWED);
+	if (WEFT_LIKELY(!(notes & ~WEFT_TXN_NARROWED)))
+		return;
+	if (notes & WEFT_TXN_CONFLICT)
+		count(worker, WEFT_COUNT_CONFLICTS);
+	if (notes & WEFT_TXN_VETO)
+		count(worker, WEFT_COUNT_VETOES);
+	if (notes & WEFT_TXN_WITHHELD)
+		count(worker, WEFT_COUNT_RULES_WITHHELD);
+	if (notes & WEFT_TXN_UNCOMPOSABLE)
+		shed(worker, WEFT_DROP_UNCOMPOSABLE);
+	if (notes & WEFT_TXN_NO_MEMORY)
+		shed(worker, WEFT_DROP_NO_MEMORY);
+}
+
+static void emit_finished(struct weft_session *session)
+{
+	while (session->state == SESSION_UP && session->queued &&
+	       weft_txn_done(&STAILQ_FIRST(&session->queue)->txn)) {
+		struct transaction *transaction = dequeue(session);
+
+		weft_txn_emit(&transaction->txn, &command_sink, transaction);
+		if (WEFT_UNLIKELY(!STAILQ_EMPTY(&transaction->trailers)))
+			command_send_trailers(transaction);
+		if (WEFT_UNLIKELY(transaction->type == WEFT_EVENT_CONNECTION_UP))
+			publish(&session->starting, session->starting & ~transaction->starts);
+		count_notes(session->worker, transaction->txn.notes);
+		free_transaction(session->worker, transaction);
+	}
+}
+
+/* Returns false if the call cannot be made. */
+static bool make_call(struct transaction *transaction, struct weft_call *call, struct route *route)
+{
+	struct weft_session *session = transaction->session;
+	uint64_t absent = ~session->connected;
+	struct job *job;
+
+	if (transaction->type == WEFT_EVENT_PACKET_IN)
+		absent |= session->in_setup;
+	if (WEFT_UNLIKELY(absent & WEFT_BIT(route->slot))) {
+		shed(session->worker, WEFT_DROP_MODULE_DOWN);
+		return false;
+	}
+	job = weft_arena_alloc(&transaction->txn.arena, sizeof(*job));
+	if (!job)
+		return false;
+	job_describe(job, session, route, transaction->type);
+	job->event.packet = call->view->packet;
+	job->event.message =
+		transaction->type == WEFT_EVENT_PACKET_IN ? NULL : transaction->message;
+	job->call = call;
+	job->as_written = false;
+	if (route->remote) {
+		if (!remote_call(job))
+			return false;
+	} else {
+		TAILQ_INSERT_TAIL(&route->jobs, job, entry);
+		session->worker->due_slots |= WEFT_BIT(route->slot);
+	}
+	weft_count(&route->counters[WEFT_LINK_EVENTS], 1);
+	return true;
+}
+
+/* A module whose connect did not get through is told again at the next tick. */
+static void retry_connect(struct weft_session *session, const struct route *route)
+{
+	publish(&session->connected, session->connected & ~WEFT_BIT(route->slot));
+	session->unsynced = true;
+}
+
+static void advance(struct transaction *transaction)
+{
+	struct weft_session *session = transaction->session;
+	struct weft_call *call;
+
+	while ((call = weft_txn_next_call(&transaction->txn))) {
+		uint32_t link = transaction->program->links[call->module]->id;
+		struct route *route = &session->worker->routes[weft_link_slot(link)];
+
+		if (WEFT_LIKELY(make_call(transaction, call, route)))
+			continue;
+		if (transaction->type == WEFT_EVENT_CONNECTION_UP)
+			retry_connect(session, route);
+		weft_count(&route->counters[WEFT_LINK_FAILURES], 1);
+		weft_call_end(call, true);
+	}
+	if (weft_txn_done(&transaction->txn))
+		emit_finished(session);
+}
+
+static void enqueue(struct transaction *transaction)
+{
+	struct weft_session *session = transaction->session;
+
+	STAILQ_INSERT_TAIL(&session->queue, transaction, entry);
+	publish(&session->queued, session->queued + 1);
+	advance(transaction);
+}
+
+void dispatch_end_call(struct job *job, bool failed)
+{
+	struct transaction *transaction = job_transaction(job);
+	struct weft_call *call = job->call;
+
+	if (WEFT_UNLIKELY(failed))
+		weft_count(&job->route->counters[WEFT_LINK_FAILURES], 1);
+	job->call = NULL;
+	weft_call_end(call, failed);
+	advance(transaction);
+}
+
+/* Takes the next event for a native module, or the next run of packets. */
+static unsigned int take_batch(struct route *route, struct weft_event **events)
+{
+	struct job *job = TAILQ_FIRST(&route->jobs);
+	unsigned int taken = 0;
+
+	do {
+		TAILQ_REMOVE(&route->jobs, job, entry);
+		events[taken++] = &job->event;
+		job = TAILQ_FIRST(&route->jobs);
+	} while (job && taken < WEFT_MODULE_BATCH && job->event.type == WEFT_EVENT_PACKET_IN &&
+		 events[0]->type == WEFT_EVENT_PACKET_IN);
+	return taken;
+}
+
+void dispatch_run(struct weft_worker *worker)
+{
+	struct weft_event *events[WEFT_MODULE_BATCH];
+	enum weft_stage stage = worker->stage;
+
+	if (!worker->due_slots)
+		return;
+	while (worker->due_slots) {
+		struct route *route = &worker->routes[__builtin_ctzll(worker->due_slots)];
+		struct weft_link *link = route->link;
+		unsigned int taken = take_batch(route, events);
+
+		if (TAILQ_EMPTY(&route->jobs))
+			worker->due_slots &= ~WEFT_BIT(route->slot);
+		worker_stage(worker, WEFT_STAGE_MODULES);
+		if (events[0]->type == WEFT_EVENT_PACKET_IN)
+			link->ops->packets(link, worker->index, events, taken);
+		else
+			link->ops->event(link, worker->index, events[0]);
+		worker_stage(worker, WEFT_STAGE_MERGE);
+		for (unsigned int i = 0; i < taken; i++)
+			dispatch_end_call(WEFT_CONTAINER(events[i], struct job, event), false);
+	}
+	worker_stage(worker, stage);
+}
+
+/* One native module and nothing to merge: no transaction, and its commands are encoded in place. */
+static unsigned int call_directly(struct weft_session *session, struct route *route,
+				  const uint8_t *const *messages, unsigned int count)
+{
+	struct weft_worker *worker = session->worker;
+	unsigned int taken = 0;
+
+	for (; taken < count && is_packet_in(session, messages[taken]); taken++) {
+		struct job *job = &worker->batch[taken];
+		enum weft_of_error error =
+			weft_of_packet_in_decode(messages[taken], &job->event.packet);
+
+		if (WEFT_UNLIKELY(error)) {
+			if (taken)
+				break;
+			receive_reject(session, messages[0], error);
+			return 1;
+		}
+		job_describe(job, session, route, WEFT_EVENT_PACKET_IN);
+		job->parsed = false;
+	}
+	weft_count(&route->counters[WEFT_LINK_EVENTS], taken);
+	weft_count(&worker->counters[WEFT_COUNT_PACKET_INS], taken);
+	weft_count(&session->packet_ins, taken);
+	worker_stage(worker, WEFT_STAGE_MODULES);
+	route->link->ops->packets(route->link, worker->index, worker->batch_events, taken);
+	worker_stage(worker, WEFT_STAGE_PARSE);
+	return taken;
+}
+
+static struct route *direct_route(const struct weft_session *session)
+{
+	struct weft_worker *worker = session->worker;
+
+	if (!session->plan.direct || session->queued ||
+	    !(session->slots & session->connected & ~worker->remote_slots))
+		return NULL;
+	return &worker->routes[__builtin_ctzll(session->slots)];
+}
+
+/* An event that could not be kept is given up. */
+static bool was_kept(struct transaction *transaction)
+{
+	struct weft_worker *worker = transaction->session->worker;
+
+	if (WEFT_LIKELY(transaction->message))
+		return true;
+	shed(worker, WEFT_DROP_NO_MEMORY);
+	free_transaction(worker, transaction);
+	return false;
+}
+
+static void start_packet(struct weft_session *session, const uint8_t *message, bool keep)
+{
+	struct transaction *transaction =
+		open_transaction(session, message, WEFT_EVENT_PACKET_IN, keep);
+	enum weft_of_error error;
+
+	if (!was_kept(transaction))
+		return;
+	error = weft_of_packet_in_decode(transaction->message, &transaction->txn.view.packet);
+	if (WEFT_UNLIKELY(error)) {
+		free_transaction(session->worker, transaction);
+		receive_reject(session, message, error);
+		return;
+	}
+	count(session->worker, WEFT_COUNT_PACKET_INS);
+	weft_count(&session->packet_ins, 1);
+	if (WEFT_UNLIKELY(!session->plan.modules))
+		shed(session->worker, WEFT_DROP_NO_MODULE);
+	weft_txn_start_packet(&transaction->txn);
+	enqueue(transaction);
+}
+
+unsigned int dispatch_packets(struct weft_session *session, const uint8_t *const *messages,
+			      unsigned int count)
+{
+	/* With native modules alone and nothing ahead, each ends before its bytes go. */
+	bool keep = (session->slots & session->worker->remote_slots) || session->queued;
+	struct route *route = direct_route(session);
+	unsigned int taken = 0;
+
+	if (route)
+		return dispatch_admits(session) ? call_directly(session, route, messages, count)
+						: 0;
+	while (taken < count && taken < TRANSACTION_BATCH &&
+	       is_packet_in(session, messages[taken]) && session->state == SESSION_UP &&
+	       dispatch_admits(session))
+		start_packet(session, messages[taken++], keep);
+	dispatch_run(session->worker);
+	return taken;
+}
+
+void dispatch_notice(struct weft_session *session, const uint8_t *message,
+		     enum weft_event_type type, const struct weft_flow *flow, uint64_t unknown)
+{
+	static const enum weft_trigger triggers[] = {
+		[WEFT_EVENT_PORT_STATUS] = WEFT_ON_PORT_STATUS,
+		[WEFT_EVENT_FLOW_REMOVED] = WEFT_ON_FLOW_REMOVED,
+		[WEFT_EVENT_ERROR] = WEFT_ON_ERROR,
+		[WEFT_EVENT_OTHER] = WEFT_ON_OTHER,
+	};
+	struct transaction *transaction;
+
+	count(session->worker, WEFT_COUNT_OTHER_EVENTS);
+	if (!session->plan.modules) {
+		shed(session->worker, WEFT_DROP_NO_MODULE);
+		return;
+	}
+	transaction = open_transaction(session, message, type, true);
+	if (!was_kept(transaction))
+		return;
+	transaction->txn.view.flow = *flow;
+	transaction->txn.view.unknown = unknown;
+	weft_txn_start_notice(&transaction->txn, triggers[type]);
+	enqueue(transaction);
+	dispatch_run(session->worker);
+}
+
+void dispatch_connect(struct weft_session *session, uint32_t modules)
+{
+	struct weft_worker *worker = session->worker;
+	struct transaction *transaction;
+
+	session->unsynced = true;
+	if (worker->open >= worker->params.max_transactions)
+		return;
+	transaction = open_transaction(session, session->features, WEFT_EVENT_CONNECTION_UP, true);
+	if (!was_kept(transaction))
+		return;
+	session->unsynced = false;
+	transaction->starts = 0;
+	WEFT_FOREACH_BIT(module, modules)
+		transaction->starts |= WEFT_BIT(weft_link_slot(worker->program->links[module]->id));
+	publish(&session->starting, session->starting | transaction->starts);
+	publish(&session->connected, session->connected | transaction->starts);
+	weft_txn_start_connect(&transaction->txn, modules);
+	enqueue(transaction);
+}
+
+void dispatch_abandon(struct weft_session *session)
+{
+	/* No native call may be left that points at what is freed here. */
+	dispatch_run(session->worker);
+	while (session->queued) {
+		struct transaction *transaction = dequeue(session);
+
+		for (struct job *job = transaction->jobs; job; job = job->sibling)
+			if (job->call)
+				remote_forget(job);
+		shed(session->worker, WEFT_DROP_SWITCH_CLOSED);
+		free_transaction(session->worker, transaction);
+	}
+}

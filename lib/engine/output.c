@@ -1,0 +1,192 @@
+/* The last step to a switch: gives a command its xid, and writes it into the stream. */
+#include <errno.h>
+
+#include "worker.h"
+
+/* Enough for most rules, and for a PACKET_OUT less its packet. */
+#define USUAL_LEN 160
+/* One switch that never answers may hold this part of the tracker's requests. */
+#define REQUEST_SHARE 4
+
+int output_encode(uint8_t *out, size_t size, uint8_t version, uint32_t xid,
+		  const struct weft_command *command)
+{
+	if (command->wire) {
+		if (weft_of_len(command->wire) > size)
+			return -ENOSPC;
+		memcpy(out, command->wire, weft_of_len(command->wire));
+		weft_of_set_xid(out, xid);
+		return weft_of_len(out);
+	}
+	if (command->fm)
+		return weft_of_flow_mod_encode(out, size, version, xid, command->fm);
+	return weft_of_packet_out_encode(out, size, version, xid, command->po);
+}
+
+static int write_command(struct weft_session *session, uint32_t xid,
+			 const struct weft_command *command)
+{
+	struct weft_stream *stream = session->stream;
+	uint8_t *spare = session->worker->outgoing;
+	uint8_t *at = weft_stream_reserve(stream, USUAL_LEN);
+	int len = at ? output_encode(at, stream->tx_end - at, session->version, xid, command)
+		     : -ENOSPC;
+
+	if (WEFT_LIKELY(len > 0)) {
+		weft_stream_commit(stream, len);
+		return 0;
+	}
+	if (len == -ENOSPC)
+		len = output_encode(spare, WEFT_OF_MAX_LEN, session->version, xid, command);
+	if (len < 0)
+		return -ENOTSUP;
+	return session_write(session, spare) ? 0 : -ENOBUFS;
+}
+
+static struct asker asker_of(const struct weft_session *session, const struct route *route,
+			     const struct weft_command *command)
+{
+	return (struct asker){.session = session->serial,
+			      .link = route->id,
+			      .address = command->author.address,
+			      .xid = command->author.xid};
+}
+
+void output_refuse(struct weft_session *session, struct route *route,
+		   const struct weft_command *command, enum weft_of_error error)
+{
+	uint8_t *culprit = session->worker->outgoing;
+	uint8_t message[WEFT_OF_ERROR_MAX_LEN];
+	int len;
+
+	if (!route)
+		return;
+	len = output_encode(culprit, WEFT_OF_MAX_LEN, session->version, command->author.xid,
+			    command);
+	if (len < 0)
+		len = weft_of_encode(culprit, WEFT_OF_MAX_LEN, session->version,
+				     command->fm ? WEFT_OF_FLOW_MOD : WEFT_OF_PACKET_OUT,
+				     command->author.xid, NULL, 0);
+	if (weft_of_error_encode(message, sizeof(message), session->version, error, culprit, len) <
+	    0)
+		return;
+	if (route->module >= 0)
+		mail_log(session, WEFT_LOG_WARNING, "%s from module %s refused: %s",
+			 weft_of_type_name(weft_of_type(culprit)),
+			 session->worker->program->spec->modules[route->module].id,
+			 weft_of_error_name(error));
+	route_tell(session, route, WEFT_EVENT_ERROR, message, command->author.address);
+}
+
+/* The parts of a multipart request must reach the switch under one xid. */
+static bool continues_request(const struct weft_session *session, const struct asker *asker,
+			      const struct weft_command *command)
+{
+	const struct request *first = tracker_find_request(&session->worker->tracker,
+							   session->continued, session->serial);
+
+	return first && weft_of_type(command->wire) == WEFT_OF_MULTIPART_REQUEST &&
+	       first->tracked.asker.link == asker->link && first->tracked.asker.xid == asker->xid;
+}
+
+static void note_continuation(struct weft_session *session, uint32_t xid,
+			      const struct weft_command *command)
+{
+	if (weft_of_multipart_goes_on(command->wire))
+		session->continued = xid;
+	else if (session->continued == xid)
+		session->continued = 0;
+}
+
+bool output_request(struct weft_session *session, struct route *route,
+		    const struct weft_command *command, uint64_t setup)
+{
+	struct weft_worker *worker = session->worker;
+	const struct asker asker = asker_of(session, route, command);
+	struct request *request = NULL;
+
+	if (continues_request(session, &asker, command)) {
+		write_command(session, session->continued, command);
+		note_continuation(session, session->continued, command);
+		return true;
+	}
+	if (session->requests <= worker->tracker.request_mask / REQUEST_SHARE)
+		request = tracker_request(&worker->tracker, &asker, worker->now);
+	if (!request) {
+		shed(worker, WEFT_DROP_NO_ROOM);
+		output_refuse(session, route, command, WEFT_OF_E_BUSY);
+		return false;
+	}
+	request->owner = session;
+	request->setup = setup;
+	session->requests++;
+	count(worker, WEFT_COUNT_REQUESTS);
+	write_command(session, request->tracked.xid, command);
+	note_continuation(session, request->tracked.xid, command);
+	return true;
+}
+
+static uint32_t command_xid(struct weft_session *session, const struct route *route,
+			    const struct weft_command *command)
+{
+	struct tracker *tracker = &session->worker->tracker;
+	struct asker asker;
+
+	if (WEFT_UNLIKELY(!route))
+		return tracker_own(tracker);
+	if (!route->remote && !command->author.xid)
+		return tracker_native(tracker, route->slot);
+	asker = asker_of(session, route, command);
+	return tracker_command(tracker, &asker);
+}
+
+int output_command(struct weft_session *session, struct route *route,
+		   const struct weft_command *command)
+{
+	struct weft_worker *worker = session->worker;
+	int error;
+
+	if (WEFT_UNLIKELY(session->state != SESSION_UP))
+		return -ENOTCONN;
+	if (WEFT_UNLIKELY(command->wire && weft_of_expects_reply(command->wire)))
+		return output_request(session, route, command, 0) ? 0 : -ENOBUFS;
+	error = write_command(session, command_xid(session, route, command), command);
+	if (WEFT_LIKELY(!error)) {
+		count(worker, command->fm   ? WEFT_COUNT_FLOW_MODS
+			      : command->po ? WEFT_COUNT_PACKET_OUTS
+					    : WEFT_COUNT_OTHER_COMMANDS);
+	} else if (error == -ENOTSUP) {
+		shed(worker, WEFT_DROP_BAD_COMMAND);
+		output_refuse(session, route, command, WEFT_OF_E_ACTION_TYPE);
+	}
+	return error;
+}
+
+static int output_again(struct job *job, const struct weft_command *command)
+{
+	const struct weft_of_packet_in *in = &job->event.packet;
+	struct weft_of_packet_out po;
+	struct weft_of_flow_mod fm;
+	struct weft_command changed;
+
+	/* After a rule that released it, the same packet would leave twice. */
+	if (command->po && job->released_by_rule)
+		return 0;
+	if (command->po && in->len < in->total_len) {
+		output_refuse(job->session, job->route, command, WEFT_OF_E_BUFFER_EMPTY);
+		return -ENOBUFS;
+	}
+	changed = weft_command_unbuffer(command, in, &fm, &po);
+	return output_command(job->session, job->route, &changed);
+}
+
+int output_as_written(struct job *job, const struct weft_command *command)
+{
+	if (weft_command_names_buffer(command, job->event.packet.buffer_id)) {
+		if (WEFT_UNLIKELY(job->released))
+			return output_again(job, command);
+		job->released = true;
+		job->released_by_rule = command->fm != NULL;
+	}
+	return output_command(job->session, job->route, command);
+}

@@ -1,0 +1,57 @@
+/* How the workers reach a module, and the program that ties a composition to its modules. */
+#ifndef WEFT_LINK_H
+#define WEFT_LINK_H
+
+#include "weft_module.h"
+#include "weft_spec.h"
+
+/* Enough for two programs, since one drains while the next starts. */
+#define WEFT_LINK_SLOTS (2 * WEFT_SPEC_MAX_MODULES)
+
+struct weft_link;
+struct weft_worker;
+
+/* What goes to a module that answers later. */
+struct weft_delivery {
+	uint64_t dpid;
+	uint32_t nxid;		/* 0 for what needs no fence */
+	uint32_t address;	/* of the asker, for a reply or an error; else 0 */
+	const uint8_t *message; /* NULL tells that the switch has gone */
+};
+
+/* These run on the workers. A link has either `send`, or the other three. */
+struct weft_link_ops {
+	/* A module on the worker itself, which has answered when the call returns. */
+	void (*packets)(struct weft_link *link, unsigned int worker,
+			struct weft_event *const *events, unsigned int count);
+	void (*event)(struct weft_link *link, unsigned int worker, struct weft_event *event);
+	void (*tick)(struct weft_link *link, unsigned int worker, uint64_t now);
+
+	/* A module elsewhere. Returns false if there is no room. */
+	bool (*send)(struct weft_link *link, struct weft_worker *worker,
+		     const struct weft_delivery *delivery);
+};
+
+/* One module. It outlives a program if the next one keeps it. */
+struct weft_link {
+	const struct weft_link_ops *ops;
+	uint32_t id;	/* never 0 and never used again; its low bits are the slot */
+	uint64_t state; /* the engine's: see weft_engine_set_link() */
+};
+
+static inline unsigned int weft_link_slot(uint32_t id)
+{
+	return id % WEFT_LINK_SLOTS;
+}
+
+/* Read-only once the engine has it. */
+struct weft_program {
+	struct weft_spec *spec;
+	struct weft_link *links[WEFT_SPEC_MAX_MODULES]; /* by index in `spec` */
+};
+
+/* A `send` that hands the message to the control lcore, as WEFT_MAIL_TO_MODULE. */
+bool weft_link_relay(struct weft_link *link, struct weft_worker *worker,
+		     const struct weft_delivery *delivery);
+
+#endif

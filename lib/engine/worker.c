@@ -1,0 +1,158 @@
+/* The worker's loop: a burst of input, the control lcore's mail, timers, and one burst of output.
+ */
+#include <rte_cycles.h>
+#include <rte_rcu_qsbr.h>
+
+#include "weft_eal.h"
+#include "worker.h"
+
+#define TICK (50 * WEFT_MS)
+#define TICKS_PER_MODULE_TICK 2
+#define LINES_PER_TICK 16
+/* Sleeping costs a wake-up, so a worker keeps polling for this long after its last work. */
+#define SPIN_TIME (100 * WEFT_US)
+/* While the control lcore's ring is full, nothing wakes the worker when it has room again. */
+#define PAUSED_NAP WEFT_MS
+/* At shutdown: for open transactions to end, and then for the switches to take the last bytes. */
+#define DRAIN_TIME WEFT_SECOND
+#define CLOSE_TIME (500 * WEFT_MS)
+
+enum weft_stage worker_stage(struct weft_worker *worker, enum weft_stage stage)
+{
+	enum weft_stage ended = worker->stage;
+	uint64_t cycles = rte_rdtsc();
+
+	weft_count(&worker->cycles[ended], cycles - worker->mark);
+	worker->mark = cycles;
+	worker->stage = stage;
+	return ended;
+}
+
+static void tick(struct weft_worker *worker)
+{
+	struct weft_session *session = TAILQ_FIRST(&worker->live);
+
+	worker->next_tick = worker->now + TICK;
+	worker->lines_left = LINES_PER_TICK;
+	worker->made_room = true;
+	while (session) {
+		struct weft_session *next = TAILQ_NEXT(session, entry);
+
+		session_tick(session);
+		session = next;
+	}
+	reply_expire(worker);
+	if (++worker->ticks % TICKS_PER_MODULE_TICK)
+		return;
+	for (unsigned int slot = 0; slot < WEFT_LINK_SLOTS; slot++) {
+		struct weft_link *link = worker->routes[slot].link;
+
+		if (link && link->ops->tick)
+			link->ops->tick(link, worker->index, worker->now);
+	}
+}
+
+static void follow_engine(struct weft_worker *worker)
+{
+	struct weft_engine *engine = worker->engine;
+	/* Pairs with the release in announce(). */
+	uint64_t generation = __atomic_load_n(&engine->generation, __ATOMIC_ACQUIRE);
+
+	if (WEFT_LIKELY(generation == worker->generation))
+		return;
+	worker->generation = generation;
+	routes_follow_engine(worker);
+	if (!worker->stop_by && __atomic_load_n(&engine->stopping, __ATOMIC_RELAXED))
+		worker->stop_by = worker->now + DRAIN_TIME;
+}
+
+/*
+ * A worker keeps its program between bursts, so it is quiescent only when it has taken up the
+ * newest one and has no transaction left under the one before.
+ */
+static void report_quiescent(struct weft_worker *worker)
+{
+	if (WEFT_LIKELY(!worker->unreported))
+		return;
+	routes_settle(worker);
+	if (worker->draining)
+		return;
+	rte_rcu_qsbr_quiescent(worker->engine->rcu, worker->index);
+	worker->unreported = false;
+}
+
+static unsigned int run_once(struct weft_worker *worker)
+{
+	unsigned int work;
+
+	worker->now = weft_now();
+	follow_engine(worker);
+	worker_stage(worker, WEFT_STAGE_RECEIVE);
+	work = weft_poller_poll(worker->poller, worker->now);
+	if (!work)
+		worker->stage = WEFT_STAGE_IDLE;
+
+	work += mail_take(worker);
+	if (WEFT_UNLIKELY(worker->now >= worker->next_deadline ||
+			  worker->now >= worker->next_tick)) {
+		worker_stage(worker, WEFT_STAGE_CONTROL);
+		remote_expire(worker);
+		if (worker->now >= worker->next_tick)
+			tick(worker);
+	}
+	dispatch_run(worker);
+	sessions_reap(worker);
+	work += sessions_resume(worker);
+	report_quiescent(worker);
+
+	if (work)
+		worker_stage(worker, WEFT_STAGE_TRANSMIT);
+	weft_poller_flush(worker->poller, worker->now);
+	mail_flush(worker);
+	return work;
+}
+
+static void rest(struct weft_worker *worker)
+{
+	uint64_t until = RTE_MIN(worker->next_tick, worker->next_deadline);
+
+	if (!TAILQ_EMPTY(&worker->paused) && !mail_has_room(worker)) {
+		until = RTE_MIN(until, worker->now + PAUSED_NAP);
+		worker->made_room = true;
+	}
+	worker_stage(worker, WEFT_STAGE_IDLE);
+	if (until > worker->now)
+		weft_poller_wait(worker->poller, until - worker->now);
+}
+
+static void close_all(struct weft_worker *worker)
+{
+	uint64_t until = worker->now + CLOSE_TIME;
+
+	do {
+		while (!TAILQ_EMPTY(&worker->live))
+			session_close(TAILQ_FIRST(&worker->live), "the engine is stopping");
+		if (!run_once(worker) && weft_poller_closing(worker->poller))
+			weft_poller_wait(worker->poller, WEFT_MS);
+	} while (weft_poller_closing(worker->poller) && worker->now < until);
+}
+
+int worker_main(void *arg)
+{
+	struct weft_worker *worker = arg;
+	struct weft_engine *engine = worker->engine;
+	uint64_t worked = 0;
+
+	worker->mark = rte_rdtsc();
+	while (!worker->stop_by || (worker->open && worker->now < worker->stop_by)) {
+		if (run_once(worker))
+			worked = worker->now;
+		else if (!worker->params.spin && worker->now - worked > SPIN_TIME)
+			rest(worker);
+	}
+	close_all(worker);
+	rte_rcu_qsbr_thread_offline(engine->rcu, worker->index);
+	/* Pairs with the acquire in weft_engine_stopped(). */
+	__atomic_fetch_add(&engine->finished, 1, __ATOMIC_RELEASE);
+	return 0;
+}

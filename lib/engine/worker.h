@@ -1,0 +1,376 @@
+/* The state of the engine and of one worker, and what the worker's files offer each other. */
+#ifndef WEFT_ENGINE_WORKER_H
+#define WEFT_ENGINE_WORKER_H
+
+#include <sys/queue.h>
+
+#include "tracker.h"
+#include "weft_counters.h"
+#include "weft_engine.h"
+#include "weft_framer.h"
+#include "weft_log.h"
+#include "weft_txn.h"
+
+#define CACHE_ALIGNED __attribute__((aligned(64)))
+
+/* A transaction number: whether its event is a packet, the worker, and a count. */
+#define NXID_PACKET (1U << 30)
+#define NXID_WORKER_SHIFT 25
+#define NXID_COUNT_MASK ((1U << NXID_WORKER_SHIFT) - 1)
+
+/* A link's `state`: how often it has restarted, and below that its set of versions. */
+#define LINK_EPOCH_SHIFT 32
+
+struct rte_mempool;
+struct rte_rcu_qsbr;
+struct rte_ring;
+
+enum session_state {
+	SESSION_FREE,
+	SESSION_HELLO,	  /* waits for the switch's HELLO */
+	SESSION_FEATURES, /* waits for its FEATURES_REPLY */
+	SESSION_CLAIMING, /* waits for the control lcore to grant its datapath id */
+	SESSION_UP,
+	SESSION_ENDING,	 /* takes and sends nothing more; cleared away at the end of this loop */
+	SESSION_RETIRED, /* waits for the control lcore to release it */
+};
+
+struct weft_session {
+	struct weft_worker *worker;
+	struct weft_stream *stream;
+	enum session_state state;
+	uint8_t version;
+	bool claimed;
+	bool paused;
+	bool reset;    /* it is to end at once, not in order */
+	bool unsynced; /* some module may not have been told of the switch */
+	bool probed;   /* the control lcore waits to hear that it is alive */
+	uint32_t index;
+	uint64_t serial;
+	uint64_t dpid;
+	uint64_t heard;	  /* when it last sent bytes; in the handshake, when it connected */
+	uint64_t give_up; /* when the echo that is out counts as lost; 0 if none is */
+
+	struct weft_plan plan;
+	uint64_t slots;	    /* of the plan's modules */
+	uint64_t connected; /* slots of the modules that were told of the switch */
+	uint64_t starting;  /* of those, the ones that have not finished setting up */
+	uint64_t
+		in_setup; /* and those whose controller waits for a reply before it takes packets */
+	uint64_t asked;	  /* and those without fences that have had a packet */
+	uint64_t warned;  /* slots of the modules whose rules the log has warned of */
+	STAILQ_HEAD(, transaction) queue; /* in the order of the switch's events */
+	uint64_t queued;
+	uint64_t packet_ins;
+	unsigned int requests;
+	uint32_t continued; /* the xid of a request of which more parts are to come, or 0 */
+
+	uint8_t *features;		      /* a block with the FEATURES_REPLY */
+	TAILQ_ENTRY(weft_session) entry;      /* among the worker's free, live or ending ones */
+	TAILQ_ENTRY(weft_session) wait_entry; /* among its paused ones */
+	char peer[WEFT_STREAM_NAME_LEN];
+	struct weft_framer framer;
+} CACHE_ALIGNED;
+
+TAILQ_HEAD(session_list, weft_session);
+
+/* One event given to one module. */
+struct job {
+	struct weft_event event; /* for a native module */
+	struct weft_session *session;
+	struct route *route;
+	struct weft_call *call; /* NULL outside a transaction, and once it has ended */
+	bool as_written;	/* its commands go straight to the switch */
+	bool released;		/* one of those has named the packet's buffer */
+	bool released_by_rule;
+	bool parsed; /* outside a transaction: `view` has been filled in */
+	bool got_rule;
+	bool got_packet;
+	struct weft_view *view;
+
+	TAILQ_ENTRY(job) entry; /* among its route's */
+	struct job *sibling;	/* among its transaction's that went to a module elsewhere */
+	uint32_t nxid;
+	uint64_t sent;
+	uint64_t heard; /* when its last command came */
+};
+
+/* A command that waits behind its author's earlier ones. */
+struct trailer {
+	STAILQ_ENTRY(trailer) entry;
+	struct route *route;
+	uint32_t address;
+	enum weft_origin origin;
+	uint8_t message[];
+};
+
+struct transaction {
+	struct weft_txn txn;
+	STAILQ_ENTRY(transaction) entry;
+	struct weft_session *session;
+	const struct weft_program *program;
+	const uint8_t *message; /* the event */
+	enum weft_event_type type;
+	uint64_t holders; /* slots of the modules that have commands waiting here */
+	uint64_t starts;  /* of a connect: slots of the modules that it sets up */
+	struct job *jobs;
+	STAILQ_HEAD(, trailer) trailers;
+};
+
+/* A link, as one worker has it. */
+struct route {
+	struct weft_link *link; /* NULL if the slot is free */
+	uint32_t id;
+	unsigned int slot;
+	int module;	/* its index in the current program, or -1 */
+	uint64_t state; /* the link's, as last seen */
+	bool remote;
+	bool no_fence;
+	uint64_t deadline;
+	uint64_t quiet_time;
+	uint64_t progress; /* when it last ended its oldest call */
+	/* Oldest first: calls that are open elsewhere, or native ones that are yet to be made. */
+	TAILQ_HEAD(, job) jobs;
+	uint64_t counters[WEFT_LINK_COUNTER_KINDS];
+};
+
+struct weft_worker {
+	struct weft_engine *engine;
+	struct weft_engine_params params;
+	unsigned int index;
+	unsigned int lcore;
+	struct weft_poller *poller;
+	struct weft_framer_format framing;
+	struct weft_arena_source arena_source;
+	struct rte_mempool *transactions;
+	struct rte_ring *inbox;
+	struct rte_ring *outbox;
+	size_t high_water;
+	unsigned int mail_reserve;
+
+	uint64_t now;
+	uint64_t next_tick;
+	uint64_t next_deadline; /* no open call ends by itself before this */
+	uint64_t stop_by;	/* 0 until the engine stops */
+	uint64_t generation;	/* the engine's, as last seen */
+	uint64_t mark;		/* the cycle count when `stage` began */
+	enum weft_stage stage;
+	unsigned int lines_left; /* of the log, until the next tick */
+	unsigned int ticks;
+	bool posted;
+	bool unreported; /* it has not been quiescent since it took up `program` */
+	bool made_room;	 /* a paused session may be able to go on */
+	bool reporting;	 /* a native module is being told of an error */
+
+	const struct weft_program *program;
+	const struct weft_program *draining; /* the one before, until its transactions have ended */
+	unsigned int open;		     /* transactions */
+	unsigned int open_before;	     /* of those, under `draining` */
+	uint64_t remote_slots;
+	uint64_t due_slots; /* native modules with calls to be made */
+
+	struct weft_session *sessions;
+	uint64_t next_serial;
+	struct session_list free;
+	struct session_list live;
+	struct session_list ending;
+	struct session_list paused;
+
+	struct job **calls; /* open ones elsewhere, by the low bits of the nxid */
+	uint32_t call_mask;
+	uint32_t open_calls;
+	uint32_t next_nxid;
+	struct tracker tracker;
+
+	uint64_t counters[WEFT_COUNTER_KINDS];
+	uint64_t drops[WEFT_DROP_KINDS];
+	uint64_t cycles[WEFT_STAGE_KINDS];
+	struct route routes[WEFT_LINK_SLOTS];
+
+	/* For events that need no transaction. */
+	struct job batch[WEFT_MODULE_BATCH];
+	struct weft_event *batch_events[WEFT_MODULE_BATCH];
+	struct weft_view batch_views[WEFT_MODULE_BATCH];
+
+	struct weft_of_scratch scratch;
+	uint8_t outgoing[WEFT_OF_MAX_LEN]; /* a message on its way to a switch */
+	uint8_t incoming[WEFT_OF_MAX_LEN]; /* or to a module */
+	uint8_t native[WEFT_OF_MAX_LEN];   /* a native module's command, where it has to be kept */
+} CACHE_ALIGNED;
+
+struct weft_engine {
+	struct weft_net *net;
+	struct weft_blocks *blocks;
+	struct rte_rcu_qsbr *rcu;
+	unsigned int worker_count;
+	struct weft_worker *workers[WEFT_ENGINE_MAX_WORKERS];
+	int wake_fd;
+
+	/* Written by the control lcore, seldom; each is read after an acquire of `generation`. */
+	const struct weft_program *program;
+	bool stopping;
+	uint64_t generation;
+
+	/* The control lcore's own. */
+	uint64_t token CACHE_ALIGNED;
+	uint32_t to_wake;
+	unsigned int launched;
+
+	bool dozing CACHE_ALIGNED;
+	unsigned int finished;
+};
+
+static inline void count(struct weft_worker *worker, enum weft_counter counter)
+{
+	weft_count(&worker->counters[counter], 1);
+}
+
+static inline void shed(struct weft_worker *worker, enum weft_drop reason)
+{
+	weft_count(&worker->drops[reason], 1);
+}
+
+/* For a set that the control lcore reads while the worker changes it. Relaxed: it orders nothing.
+ */
+static inline void publish(uint64_t *set, uint64_t value)
+{
+	__atomic_store_n(set, value, __ATOMIC_RELAXED);
+}
+
+/* worker.c */
+int worker_main(void *arg);
+/* Books the cycles so far to the stage that ends, and returns that stage. */
+enum weft_stage worker_stage(struct weft_worker *worker, enum weft_stage stage);
+
+/* mail.c */
+unsigned int mail_take(struct weft_worker *worker);
+bool mail_has_room(const struct weft_worker *worker);
+void mail_about(struct weft_session *session, enum weft_mail_type type);
+/* With a copy of `message`, if that is not NULL. Returns false if there is no room. */
+bool mail_send(struct weft_worker *worker, struct weft_mail *mail, const void *message, size_t len);
+/* Has the control lcore log a line about a session. Rate-limited. */
+void mail_log(struct weft_session *session, enum weft_log_level level, const char *format, ...)
+	WEFT_PRINTF(3, 4);
+void mail_flush(struct weft_worker *worker);
+
+/* route.c */
+void routes_follow_engine(struct weft_worker *worker);
+/* Lets go of the earlier program if its last transaction has ended. */
+void routes_settle(struct weft_worker *worker);
+struct route *route_find(struct weft_worker *worker, uint32_t link);
+void routes_plan(struct weft_session *session);
+/* Tells the modules that are up, and have not heard of it, of the switch. */
+void routes_connect(struct weft_session *session);
+void routes_disconnect(struct weft_session *session, uint64_t slots);
+/* Gives a module a message that is not part of a transaction. */
+void route_tell(struct weft_session *session, struct route *route, enum weft_event_type type,
+		const uint8_t *message, uint32_t address);
+
+/* session.c */
+extern const struct weft_stream_handler session_handler;
+/* Safe anywhere: the session only goes quiet, and is cleared away by sessions_reap(). */
+void session_end(struct weft_session *session, enum weft_drop reason, const char *why);
+void session_close(struct weft_session *session, const char *why);
+void sessions_reap(struct weft_worker *worker);
+/* Returns how many paused sessions go on. */
+unsigned int sessions_resume(struct weft_worker *worker);
+void session_tick(struct weft_session *session);
+void session_take_mail(struct weft_session *session, enum weft_mail_type type);
+/* Returns false, with the session ended, if the switch does not take its output. */
+bool session_write(struct weft_session *session, const uint8_t *message);
+/* Sends a request of Weft's own that has no body. */
+void session_ask(struct weft_session *session, enum weft_of_type type);
+void session_send_error(struct weft_session *session, enum weft_of_error error,
+			const uint8_t *culprit, size_t len);
+
+/* receive.c */
+weft_framer_fn receive_messages;
+/* Counts a malformed message, and answers it with the error. */
+void receive_reject(struct weft_session *session, const uint8_t *message, enum weft_of_error error);
+
+static inline bool is_packet_in(const struct weft_session *session, const uint8_t *message)
+{
+	return weft_load16(message) == (session->version << 8 | WEFT_OF_PACKET_IN);
+}
+
+/* reply.c */
+/* A reply, an error or another message with an xid of ours. */
+void reply_return(struct weft_session *session, const uint8_t *message);
+void reply_expire(struct weft_worker *worker);
+
+/* dispatch.c */
+/* Whether the session has room for another event. */
+bool dispatch_admits(const struct weft_session *session);
+/* Takes the run of PACKET_INs at the start of `messages`, as far as there is room. */
+unsigned int dispatch_packets(struct weft_session *session, const uint8_t *const *messages,
+			      unsigned int count);
+/* `flow` and `unknown` are what conditions can read of the event. Both need room. */
+void dispatch_notice(struct weft_session *session, const uint8_t *message,
+		     enum weft_event_type type, const struct weft_flow *flow, uint64_t unknown);
+void dispatch_connect(struct weft_session *session, uint32_t modules);
+void dispatch_end_call(struct job *job, bool failed);
+/* Makes the native calls that are due, and all that follow from them. */
+void dispatch_run(struct weft_worker *worker);
+void dispatch_abandon(struct weft_session *session);
+void job_describe(struct job *job, struct weft_session *session, struct route *route,
+		  enum weft_event_type type);
+
+static inline struct transaction *job_transaction(const struct job *job)
+{
+	return WEFT_CONTAINER(job->call->txn, struct transaction, txn);
+}
+
+/* remote.c */
+/* Sends a call to a module elsewhere. Returns false if there is no room. */
+bool remote_call(struct job *job);
+void remote_forget(struct job *job);
+void remote_take_mail(struct weft_worker *worker, const struct weft_mail *mail);
+/* Fails a module's open calls: all of them, or the packets of one session. */
+void remote_fail(struct route *route, const struct weft_session *session);
+void remote_expire(struct weft_worker *worker);
+
+/* command.c */
+/* A message from a module, and room to decode it. */
+struct order {
+	struct weft_session *session;
+	struct route *route;
+	struct weft_command command;
+	union {
+		struct weft_of_flow_mod fm;
+		struct weft_of_packet_out po;
+	};
+};
+
+extern const struct weft_txn_sink command_sink; /* its argument is the transaction */
+void order_init(struct order *order, struct weft_session *session, struct route *route,
+		const uint8_t *message, uint32_t address);
+/* Returns false if the message was dealt with: refused as malformed, or of no concern to a switch.
+ */
+bool order_decode(struct order *order);
+/* A message in answer to an event whose job is open. Returns false if it had no room. */
+bool order_answer(struct order *order, struct job *job);
+/* A decoded message outside a transaction: it waits for its author's earlier ones, and is judged.
+ */
+void order_submit(struct order *order, enum weft_origin origin);
+void order_reroute(struct weft_worker *worker, const struct route *route,
+		   const struct weft_command *command, enum weft_origin origin);
+void command_send_trailers(struct transaction *transaction);
+
+/* output.c */
+/* Writes a command's message, under `xid`. Returns what an encoder does. */
+int output_encode(uint8_t *out, size_t size, uint8_t version, uint32_t xid,
+		  const struct weft_command *command);
+/* Sends a command that the policy has passed. `route` is NULL for Weft's own. */
+int output_command(struct weft_session *session, struct route *route,
+		   const struct weft_command *command);
+/* Returns false if it was refused. `setup` has the slots that wait for its reply. */
+bool output_request(struct weft_session *session, struct route *route,
+		    const struct weft_command *command, uint64_t setup);
+/* The same for the only module on a switch, in answer to `job`: the first to name a buffer has it.
+ */
+int output_as_written(struct job *job, const struct weft_command *command);
+/* Sends the author an ERROR. */
+void output_refuse(struct weft_session *session, struct route *route,
+		   const struct weft_command *command, enum weft_of_error error);
+
+#endif
