@@ -1,5 +1,6 @@
 # A folder sets `sources` and `deps`. The programs land in build/app/.
 apps = {
+    'daemon': 'weftd',
     'gen': 'weft-gen',
 }
 

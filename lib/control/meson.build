@@ -1,2 +1,13 @@
-sources = files('config.c', 'config_keys.c', 'config_values.c')
+sources = files(
+    'config.c',
+    'config_keys.c',
+    'config_values.c',
+    'control.c',
+    'drivers.c',
+    'modules.c',
+    'query.c',
+    'report.c',
+    'switches.c',
+    'telemetry.c',
+)
 deps = ['engine']

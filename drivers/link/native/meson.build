@@ -1,1 +1,2 @@
-deps = ['control', 'dl']
+sources = files('native.c')
+deps = ['control']

@@ -1,1 +1,2 @@
+sources = files('backend.c', 'driver.c', 'inbound.c', 'socket.c')
 deps = ['control', 'netide', 'zmq']

@@ -1,0 +1,15 @@
+sources = files('main.c')
+# Native modules in shared objects call into the whole of these libraries.
+deps = [
+    'control',
+    'whole/base',
+    'whole/packet',
+    'whole/openflow',
+    'whole/module',
+    'whole/engine',
+    'drivers/stream/socket',
+    'drivers/stream/dpdk',
+    'drivers/link/native',
+    'drivers/link/zmq',
+    'drivers/module',
+]

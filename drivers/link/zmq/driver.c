@@ -1,0 +1,212 @@
+/* The ZeroMQ link as a driver: its life, and the way from the workers to the Backends. */
+#include <errno.h>
+#include <stdlib.h>
+
+#include "router.h"
+#include "weft_report.h"
+
+/* Messages that are taken before the workers' mail gets its turn. */
+#define BURST 128
+/* A command, and the failure of its call if it cannot be passed on. */
+#define MAILS_PER_MESSAGE 2
+
+static const struct weft_link_ops ops = {.send = weft_link_relay};
+
+static int check(const struct weft_link_request *request, struct weft_error *err)
+{
+	if (!request->config->backends)
+		return weft_fail(err, -EINVAL,
+				 "it is to be announced by a Backend, but the Backend link is off; "
+				 "give --backends an endpoint");
+	if (weft_json_present(request->settings))
+		return weft_json_fail(request->settings, err,
+				      "only native modules take settings from this file");
+	return 0;
+}
+
+static void stop(void *state)
+{
+	backends_free(state);
+	router_close(state);
+	free(state);
+}
+
+static int start(struct weft_control *control, const struct weft_config *config, void **state,
+		 struct weft_error *err)
+{
+	struct router *router = calloc(1, sizeof(*router));
+
+	if (!router)
+		return weft_fail(err, -ENOMEM, "out of memory");
+	router->control = control;
+	router->config = config;
+	router->fd = -1;
+	TAILQ_INIT(&router->backends);
+	if (config->backends && router_open(router, config->backends, err)) {
+		stop(router);
+		return -EINVAL;
+	}
+	*state = router;
+	return 0;
+}
+
+static struct weft_link *open_link(void *state WEFT_UNUSED, const struct weft_link_request *request,
+				   struct weft_error *err)
+{
+	size_t size = strlen(request->id) + 1;
+	struct remote *remote;
+
+	if (check(request, err))
+		return NULL;
+	remote = calloc(1, sizeof(*remote) + size);
+	if (!remote) {
+		weft_fail(err, -ENOMEM, "out of memory");
+		return NULL;
+	}
+	remote->link.ops = &ops;
+	memcpy(remote->name, request->id, size);
+	return &remote->link;
+}
+
+static void attach(void *state, struct weft_link *link)
+{
+	remote_attach(state, WEFT_CONTAINER(link, struct remote, link));
+}
+
+static void close_link(void *state WEFT_UNUSED, struct weft_link *link)
+{
+	struct remote *remote = WEFT_CONTAINER(link, struct remote, link);
+
+	if (link->id)
+		remote_detach(remote);
+	free(remote);
+}
+
+static bool send_to(struct router *router, const struct announced *module,
+		    const struct weft_mail *mail)
+{
+	static const char switch_down[] = "{\"event\":\"connectionDown\"}";
+	struct backend *backend = module->backend;
+	struct weft_netide_msg msg = {.type = WEFT_NETIDE_OPENFLOW,
+				      .nxid = mail->nxid,
+				      .module_id = mail->address ? mail->address : module->id,
+				      .dpid = mail->dpid,
+				      .payload = mail->data};
+
+	/* A reply is for the one that asked, and not for a Backend that has taken its place. */
+	if (msg.module_id != module->id && msg.module_id != backend->id)
+		return false;
+	if (mail->data) {
+		msg.len = weft_of_len(mail->data);
+	} else if (backend->additions) {
+		msg.type = WEFT_NETIDE_MGMT;
+		msg.payload = (const uint8_t *)switch_down;
+		msg.len = sizeof(switch_down) - 1;
+	} else {
+		return true; /* NetIDE has no word for it */
+	}
+	return backend_send(router, backend, &msg);
+}
+
+static void deliver(void *state, struct weft_link *link, const struct weft_mail *mail)
+{
+	const struct announced *module = WEFT_CONTAINER(link, struct remote, link)->announced;
+	struct router *router = state;
+
+	if (module && !module->backend->dead && module->backend->versions &&
+	    send_to(router, module, mail))
+		return;
+	weft_control_end_call(
+		router->control,
+		&(struct weft_mail){.type = WEFT_MAIL_FAIL, .link = link->id, .nxid = mail->nxid});
+}
+
+static void switch_up(void *state)
+{
+	struct router *router = state;
+	struct backend *backend;
+
+	TAILQ_FOREACH(backend, &router->backends, entry)
+		backend_negotiate(router, backend);
+}
+
+static unsigned int poll_socket(void *state, uint64_t now, unsigned int room)
+{
+	struct router *router = state;
+	unsigned int taken = 0;
+
+	router->now = now;
+	while (router->socket && taken < BURST && taken * MAILS_PER_MESSAGE < room) {
+		struct peer peer;
+		int len = router_receive(router, &peer);
+
+		if (len < 0) {
+			/* Only now is it certain that no heartbeat waits unread. */
+			backends_expire(router);
+			break;
+		}
+		inbound_take(router, &peer, len);
+		taken++;
+	}
+	return taken;
+}
+
+static int wait_fd(void *state)
+{
+	return ((struct router *)state)->fd;
+}
+
+static void describe(void *state, struct rte_tel_data *peers)
+{
+	const struct router *router = state;
+	const struct backend *backend;
+
+	TAILQ_FOREACH(backend, &router->backends, entry) {
+		struct rte_tel_data *dict =
+			backend->dead ? NULL : weft_report_dict(peers, backend->name);
+		struct rte_tel_data *list;
+
+		weft_report_text(dict, "name", backend->name);
+		weft_report_number(dict, "id", backend->id);
+		weft_report_text(dict, "state", backend->versions ? "up" : "starting");
+		weft_report_number(dict, "silent_ms", (router->now - backend->heard) / WEFT_MS);
+		weft_report_number(dict, "messages", backend->messages);
+		list = weft_report_list(dict, "versions");
+		WEFT_FOREACH_BIT(version, backend->versions)
+			weft_report_item(list, weft_of_version_name(version));
+		list = weft_report_list(dict, "modules");
+		for (unsigned int i = 0; i < backend->module_count; i++)
+			if (!backend->modules[i].superseded)
+				weft_report_item(list, backend->modules[i].name);
+	}
+}
+
+#define AS_NAME(constant, name) #name,
+
+static void drops(void *state, weft_counter_fn *report, void *arg)
+{
+	static const char *const names[] = {ROUTER_DROPS(AS_NAME)};
+	const struct router *router = state;
+
+	for (size_t i = 0; i < WEFT_DIM(names); i++)
+		report(arg, names[i], router->drops[i]);
+}
+
+static struct weft_link_driver driver = {
+	.name = "zmq",
+	.prefix = "",
+	.check = check,
+	.start = start,
+	.stop = stop,
+	.open = open_link,
+	.attach = attach,
+	.close = close_link,
+	.deliver = deliver,
+	.switch_up = switch_up,
+	.poll = poll_socket,
+	.wait_fd = wait_fd,
+	.describe = describe,
+	.drops = drops,
+};
+
+WEFT_LINK_DRIVER(driver)

@@ -1,0 +1,115 @@
+/* The control lcore's state, and what its files offer each other. */
+#ifndef WEFT_CONTROL_PRIVATE_H
+#define WEFT_CONTROL_PRIVATE_H
+
+#include "weft_control.h"
+#include "weft_link_driver.h"
+
+#define MAX_LINK_DRIVERS 8
+
+struct rte_hash;
+
+/* A link driver that has started. */
+struct service {
+	const struct weft_link_driver *driver;
+	void *state;
+};
+
+/* A composition with the settings that it was loaded with. */
+struct release {
+	struct weft_program program;
+	struct weft_json_doc *settings; /* NULL without a configuration file */
+	char *path;			/* NULL without a composition */
+	const struct service *services[WEFT_SPEC_MAX_MODULES];
+};
+
+struct connection {
+	struct weft_session *session; /* NULL for none */
+	unsigned int worker;
+};
+
+struct known_switch {
+	uint64_t dpid;
+	struct connection owner;
+	struct connection rival; /* claims the same id, and waits to hear if the owner is alive */
+	bool probing;
+	uint8_t version;
+	uint64_t since;
+};
+
+struct weft_control {
+	const struct weft_config *config;
+	struct weft_engine *engine;
+	uint64_t started;
+	int signal_fd;
+	int query_fd;
+	bool stopping;
+	bool reload_wanted;
+
+	struct service services[MAX_LINK_DRIVERS];
+	unsigned int service_count;
+
+	struct release *current;
+	struct release *retiring; /* until the workers have let go of it */
+	uint64_t loads;
+	uint32_t links_made;
+	/* Of both releases, by slot. */
+	struct weft_link *links[WEFT_LINK_SLOTS];
+	const struct service *link_services[WEFT_LINK_SLOTS];
+
+	struct rte_hash *switches; /* struct known_switch by datapath id */
+	unsigned int version_counts[32];
+
+	uint64_t unknown_switch; /* commands for a switch that is not connected */
+	uint64_t no_room;	 /* commands and fences that a ring or pool could not take */
+};
+
+/* drivers.c */
+int services_start(struct weft_control *control, struct weft_error *err);
+void services_stop(struct weft_control *control);
+/* Sets `*address` to what follows the driver's prefix. */
+const struct weft_link_driver *driver_for(const char *loader, const char **address,
+					  struct weft_error *err);
+
+/* modules.c */
+/* Replaces the composition by the file `path`, which may be NULL. Nothing may be retiring. */
+int modules_load(struct weft_control *control, const char *path, struct weft_error *err);
+/* The same for a running engine, and logged. With `path` NULL, the current file is read again. */
+int modules_reload(struct weft_control *control, const char *path, struct weft_error *err);
+/* The module's index, or -1. */
+int modules_find(const struct weft_spec *spec, const char *id);
+/* Closes what is retiring. No mail about its links may be left. */
+void modules_retire(struct weft_control *control);
+void modules_close(struct weft_control *control);
+
+/* switches.c */
+int switches_init(struct weft_control *control, struct weft_error *err);
+void switches_free(struct weft_control *control);
+void switches_take_mail(struct weft_control *control, unsigned int worker,
+			const struct weft_mail *mail);
+struct known_switch *switches_find(const struct weft_control *control, uint64_t dpid);
+/* Passes a command that has its `data` to the worker of its switch, or frees it. */
+int switches_post(struct weft_control *control, struct weft_mail *mail);
+
+/* query.c */
+struct query {
+	const char *argument; /* may be NULL */
+	struct rte_tel_data *reply;
+	bool resumed; /* the command's own */
+};
+
+/* A telemetry command, run on the control lcore. -EAGAIN has it run again a little later. */
+typedef int query_fn(struct weft_control *control, struct query *query);
+
+/* On a telemetry thread: waits until the control lcore has run it. */
+int query_ask(query_fn *run, const char *argument, struct rte_tel_data *reply);
+/* Returns a descriptor that is readable when a query waits, or a negative errno. */
+int queries_open(void);
+/* Returns whether a query has to be run again. */
+bool queries_serve(struct weft_control *control);
+void queries_close(void);
+
+/* telemetry.c */
+int telemetry_register(struct weft_error *err);
+
+#endif

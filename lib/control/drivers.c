@@ -1,0 +1,71 @@
+/* The link drivers that have registered, and their start and stop. */
+#include <errno.h>
+
+#include "control.h"
+
+/* loaderIdentification keeps these prefixes for drivers, so none is taken for a Backend's file. */
+static const char *const reserved[] = {"native:", "tcp:", "os-ken:", "exec:"};
+
+static struct weft_link_driver *drivers;
+
+void weft_link_register(struct weft_link_driver *driver)
+{
+	driver->next = drivers;
+	drivers = driver;
+}
+
+static bool starts_with(const char *text, const char *prefix)
+{
+	return strncasecmp(text, prefix, strlen(prefix)) == 0;
+}
+
+const struct weft_link_driver *driver_for(const char *loader, const char **address,
+					  struct weft_error *err)
+{
+	const struct weft_link_driver *best = NULL;
+	size_t needed = 0;
+
+	for (size_t i = 0; i < WEFT_DIM(reserved); i++)
+		if (starts_with(loader, reserved[i]))
+			needed = strlen(reserved[i]);
+	for (const struct weft_link_driver *driver = drivers; driver; driver = driver->next)
+		if (starts_with(loader, driver->prefix) && strlen(driver->prefix) >= needed &&
+		    (!best || strlen(driver->prefix) > strlen(best->prefix)))
+			best = driver;
+	if (best)
+		*address = loader + strlen(best->prefix);
+	else
+		weft_fail(err, -ENOTSUP,
+			  "this version has no link for '%s'; use a native module, or run the "
+			  "application under a Backend and drop the prefix",
+			  loader);
+	return best;
+}
+
+int services_start(struct weft_control *control, struct weft_error *err)
+{
+	for (const struct weft_link_driver *driver = drivers; driver; driver = driver->next) {
+		struct service service = {.driver = driver};
+		int error;
+
+		if (control->service_count == MAX_LINK_DRIVERS)
+			return weft_fail(err, -ENOSPC, "more than %d link drivers are built in",
+					 MAX_LINK_DRIVERS);
+		error = driver->start ? driver->start(control, control->config, &service.state, err)
+				      : 0;
+		if (error)
+			return error;
+		control->services[control->service_count++] = service;
+	}
+	return 0;
+}
+
+void services_stop(struct weft_control *control)
+{
+	while (control->service_count) {
+		const struct service *service = &control->services[--control->service_count];
+
+		if (service->driver->stop)
+			service->driver->stop(service->state);
+	}
+}
