@@ -32,9 +32,9 @@ THREE_MODULES = _DOCUMENT.format(
 
 # The generator's traffic matches none of these, so each packet is held against them all.
 _FIREWALL = {"rules": [
-    {"match": {"ipv4_src": "192.168.0.0/16"}, "action": "deny"},
-    {"match": {"tcp_dst": 22}, "action": "deny"},
-    {"match": {"udp_dst": 161}, "action": "deny"},
+    {"match": {"ipv4_src": "192.168.0.0/16"}, "action": "drop"},
+    {"match": {"tcp_dst": 22}, "action": "drop"},
+    {"match": {"udp_dst": 161}, "action": "drop"},
 ], "default": "allow"}
 
 
