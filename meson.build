@@ -27,4 +27,5 @@ known = {
 subdir('lib')
 subdir('drivers')
 subdir('app')
+subdir('config')
 subdir('tests')

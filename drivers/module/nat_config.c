@@ -151,11 +151,13 @@ static int read_settings(struct weft_json settings, void *into, struct weft_erro
 	if (weft_json_object(settings, keys, err) || read_addresses(settings, config, err) ||
 	    read_timeouts(settings, config, err) ||
 	    weft_builtin_uint(settings, "first_port", 1, UINT16_MAX, &config->first_port, err) ||
-	    weft_builtin_uint(settings, "last_port", config->first_port, UINT16_MAX,
-			      &config->last_port, err) ||
+	    weft_builtin_uint(settings, "last_port", 1, UINT16_MAX, &config->last_port, err) ||
 	    weft_builtin_uint(settings, "capacity", 1, MAX_CAPACITY, &config->capacity, err) ||
 	    weft_builtin_list(settings, "static", NAT_MAX_MAPPINGS, read_mapping, config, err))
 		return -EINVAL;
+	if (config->last_port < config->first_port)
+		return weft_json_fail(weft_json_get(settings, "last_port"), err,
+				      "is below first_port, which is %u", config->first_port);
 	if (!config->dynamic && !config->mapping_count)
 		return weft_json_fail(settings, err,
 				      "nat has nothing to translate; give it \"inside\" and "

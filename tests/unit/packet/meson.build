@@ -1,1 +1,3 @@
+tests = ['flow', 'parse', 'rewrite']
+sources = files('frames.c')
 deps = ['packet']

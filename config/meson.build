@@ -1,0 +1,4 @@
+# A module links to nothing: the program that loads it provides Weft's functions.
+module_headers = known['module'].partial_dependency(includes: true)
+example_module = shared_module('example-module', 'example-module.c',
+    name_prefix: '', dependencies: module_headers)
