@@ -1,7 +1,9 @@
-"""What every end-to-end test shares: the `lab` fixture, and how its failures are reported."""
+"""What every end-to-end test shares: its fixtures, and how its failures are reported."""
 
 import pytest
 from weftlab import Lab, Missing
+
+pytest.register_assert_rewrite("kit")
 
 LABS = []
 
@@ -12,6 +14,20 @@ def lab():
         LABS.append(made)
         yield made
         LABS.remove(made)
+
+
+@pytest.fixture
+def rig(lab):
+    from kit import Rig  # late, since importing os-ken takes a while
+
+    made = Rig(lab)
+    yield made
+    made.finish()
+
+
+@pytest.fixture(params=["1.0", "1.3"])
+def version(request):
+    return request.param
 
 
 @pytest.hookimpl(hookwrapper=True)
