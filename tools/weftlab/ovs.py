@@ -1,5 +1,6 @@
 """A private Open vSwitch, which shares no file or socket with the system's."""
 
+import re
 import sys
 from collections.abc import Sequence
 
@@ -10,6 +11,10 @@ from .process import run
 from .wait import TIMEOUT, wait_for
 
 _PROTOCOLS = {f"1.{minor}": f"OpenFlow1{minor}" for minor in range(6)}
+
+
+def _has_terms(rule: str, terms: Sequence[str]) -> bool:
+    return set(terms) <= set(re.split(r"actions=|[, ]", rule))
 
 
 class OpenVSwitch:
@@ -98,11 +103,24 @@ class Bridge:
                           "--stats" if stats else "--no-stats")
         return [line.strip() for line in text.splitlines()]
 
+    def rule(self, *terms: str) -> str | None:
+        """The first rule that has each of these whole terms, such as "tp_dst=22" or "drop"."""
+        return next((rule for rule in self.flows() if _has_terms(rule, terms)), None)
+
+    def wait_for_rule(self, *terms: str) -> str:
+        return wait_for(lambda: self.rule(*terms), f"a rule with {' and '.join(terms)}")
+
+    def hits(self, *terms: str) -> int:
+        """How many packets the rules with these terms have taken."""
+        return sum(int(count) for rule in self.flows(stats=True) if _has_terms(rule, terms)
+                   for count in re.findall(r"n_packets=(\d+)", rule))
+
     def trace(self, flow: str) -> str:
         """What ofproto/trace says about a packet such as "in_port=1,tcp,tp_dst=22"."""
         return self.ovs.appctl("ofproto/trace", self.name, flow)
 
-    def add_host(self, number: int, address: str, mac: str | None = None) -> Host:
+    def add_host(self, number: int, address: str, mac: str | None = None,
+                 gateway: str | None = None) -> Host:
         """Userspace datapath: plugs a new host with `address` (IP/LENGTH) into a port."""
         if self.ovs.namespace is None:
             raise ValueError("a host needs an Open vSwitch in a namespace")
@@ -110,7 +128,8 @@ class Bridge:
         mac = mac or f"02:00:00:00:{self.dpid & 0xff:02x}:{number:02x}"
         namespace = self.ovs.lab.namespace(f"host-{port}")
         veth(self.ovs.namespace, port, namespace, "eth0")
-        namespace.ip(f"link set dev eth0 address {mac}", f"addr add {address} dev eth0")
+        namespace.ip(f"link set dev eth0 address {mac}", f"addr add {address} dev eth0",
+                     *([f"route add default via {gateway}"] if gateway else []))
         # The kernel sees this port's frames too, and must not answer for its own addresses.
         self.ovs.namespace.ip(f"link set dev {port} arp off")
         self.ovs.vsctl("add-port", self.name, port,

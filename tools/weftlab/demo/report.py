@@ -1,5 +1,6 @@
 """What a scenario prints."""
 
+import textwrap
 from collections.abc import Iterable
 
 from .. import LabError
@@ -14,8 +15,17 @@ def show(lines: Iterable[str]) -> None:
         print(f"   {line}".rstrip())
 
 
-def check(held: object, claim: str) -> None:
+def explain(text: str) -> None:
+    """Prints a paragraph, set off from what follows."""
+    show([*textwrap.wrap(text, 92, break_on_hyphens=False), ""])
+
+
+def draw(picture: str) -> None:
+    show(textwrap.dedent(picture).strip("\n").splitlines())
+
+
+def check(held: object, claim: str, found: object = None) -> None:
     """Prints a claim that holds, and ends the scenario at one that does not."""
     if not held:
-        raise LabError(f"it is not true that {claim}")
+        raise LabError(f"it is not true that {claim}" + (f"; found {found}" if found else ""))
     print(f"   ok: {claim}")

@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-from .. import APPS, Engine, Lab, OpenVSwitch, Process, eal_options, start_backend, veth
-from .report import check, show, step
+from .. import (APPS, SOURCE_DIR, Engine, Lab, OpenVSwitch, Process, eal_options, start_backend,
+                veth)
+from .report import check, explain, show, step
 
 DPID = 1
 
@@ -11,7 +12,8 @@ DPID = 1
 class Testbed:
     def __init__(self, lab: Lab, composition: Path, config: Path | None = None) -> None:
         self.lab = lab
-        step("Starting Open vSwitch, and weftd on a DPDK port")
+        self._backends: list[Process] = []
+        step("Starting up, in private network namespaces")
         switch_side, engine_side = lab.namespace("switch"), lab.namespace("engine")
         veth(switch_side, "control", engine_side, "dpdk0")
         switch_side.ip("addr add 192.0.2.2/24 dev control")
@@ -19,25 +21,32 @@ class Testbed:
         self.engine = Engine(lab, composition=composition, config=config, namespace=engine_side,
                              eal=eal_options("net_af_packet0,iface=dpdk0"),
                              listen=["dpdk:0:192.0.2.1/24:6653"])
+        show([f"weftd runs {composition.relative_to(SOURCE_DIR)}",
+              f"it listens on {self.engine.listeners[0]}: its own TCP, on a DPDK af_packet port"])
         self.bridge = OpenVSwitch(lab, switch_side).add_bridge(dpid=DPID)
-        show([f"weftd listens on {self.engine.listeners[0]} (af_packet on a veth)",
-              f"its composition is config/{composition.name}"])
+        show(["Open vSwitch is up, with the userspace datapath and no rules"])
 
     def start_app(self, module: str, app: str) -> Process:
         """Runs an app of config/apps in a controller process of its own."""
         backend = start_backend(self.lab, self.engine.backends, f"{module}={APPS / app}")
+        self._backends.append(backend)
         show([f"module {module} is the os-ken app config/apps/{app}, in process {backend.pid}"])
         return backend
 
-    def connect(self, *modules: str) -> None:
-        for module in modules:
-            self.engine.wait_for_module(module)
+    def connect(self) -> None:
+        """Connects the switch, and waits until its packets reach every module."""
+        for backend in self._backends:
+            backend.wait_for_line("weft-osken: connected")
+        modules = list(self.engine.query("/weft/modules"))
         self.bridge.connect(self.engine.address)
         self.engine.wait_for_switch(DPID, *modules)
-        show([f"the switch is connected, and set up by {', '.join(modules)}"])
+        self.bridge.wait_for_rule("CONTROLLER:65535")
+        version = self.engine.query(f"/weft/switch,{DPID}")["version"]
+        show([f"the switch is connected, on OpenFlow {version}, to: {', '.join(modules)}"])
 
-    def show_rules(self) -> None:
+    def show_rules(self, explanation: str) -> None:
         step("The rules in the switch")
+        explain(explanation)
         show(self.bridge.flows())
 
     def show_counters(self) -> None:
@@ -45,9 +54,8 @@ class Testbed:
         show(f"module {name}: {module['events']} events, {module['commands']} commands"
              for name, module in self.engine.query("/weft/modules").items())
         port = self.engine.query("/ethdev/stats,0")
-        show([f"DPDK port 0 received {port['ipackets']} frames ({port['ibytes']} bytes, "
-              f"{port['ierrors']} errors), and sent {port['opackets']} ({port['obytes']} bytes, "
-              f"{port['oerrors']} errors)"])
+        show(f"DPDK port 0 {verb} {port[f'{way}packets']:,} frames, {port[f'{way}bytes']:,} bytes, "
+             f"{port[f'{way}errors']} errors" for verb, way in [("received", "i"), ("sent", "o")])
         check(port["ipackets"] and port["opackets"], "OpenFlow went through the DPDK port")
 
     def stop(self) -> None:

@@ -1,37 +1,53 @@
 """Real TCP traffic between two hosts."""
 
 import os
+from dataclasses import dataclass
 
-from .. import Host, LabError
+from .. import Bridge, Host, LabError, tool, wait_for
 
 _CHUNK = 8192
 _CHUNKS = 32
 TRANSFER_KIB = _CHUNK * _CHUNKS // 1024
 
 
-def transfer(client: Host, server: Host, port: int) -> str:
-    """Sends random bytes there and back. Returns the client's address as the server sees it."""
+@dataclass(frozen=True)
+class Transfer:
+    client: tuple[str, int]  # the client's end, as the client sees it
+    seen_as: tuple[str, int]  # and as the server does
+    intact: bool
+
+
+def transfer(client: Host, server: Host, port: int) -> Transfer:
+    """Sends random bytes there and back, over one connection."""
+    intact = True
     try:
         with server.listen(port) as listener, client.connect(server.ip, port) as near:
-            far, (seen, _) = listener.accept()
+            far, seen_as = listener.accept()
             far.settimeout(near.gettimeout())
             with far, near.makefile("rb") as from_server, far.makefile("rb") as from_client:
                 for _ in range(_CHUNKS):
                     chunk = os.urandom(_CHUNK)
                     near.sendall(chunk)
                     far.sendall(from_client.read(_CHUNK))
-                    if from_server.read(_CHUNK) != chunk:
-                        raise LabError(f"bytes sent to {server.ip}:{port} came back changed")
+                    intact &= from_server.read(_CHUNK) == chunk
+            return Transfer(near.getsockname(), seen_as, intact)
     except OSError as error:
         raise LabError(f"TCP from {client.ip} to {server.ip}:{port}: {error}") from error
-    return str(seen)
 
 
-def is_blocked(client: Host, server: Host, port: int, seconds: float = 1.5) -> bool:
-    """Whether a port on which the server really listens stays out of reach, for two SYNs."""
-    with server.listen(port):
-        try:
-            client.connect(server.ip, port, timeout=seconds).close()
-        except TimeoutError:
-            return True
-    return False
+def is_blocked(bridge: Bridge, client: Host, server: Host, port: int) -> bool:
+    """Whether no SYN reaches a port on which the server really listens.
+
+    Silence alone could be a slow or broken network. So the client keeps trying until either the
+    server has heard it, or a drop rule in the switch has counted one of its SYNs.
+    """
+    def heard() -> bool:
+        sockets = [tool("ss"), "-Htn", "state", "connected", f"sport = :{port}"]
+        return bool(server.namespace.run(sockets).stdout)
+
+    with server.listen(port), client.namespace.socket() as caller:
+        caller.setblocking(False)
+        caller.connect_ex((server.ip, port))
+        wait_for(lambda: heard() or bridge.hits(f"tp_dst={port}", "drop") > 0,
+                 f"a SYN to port {port} to reach the server or a drop rule")
+        return not heard()
