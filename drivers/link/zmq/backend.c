@@ -127,12 +127,19 @@ void backend_heard(struct router *router, struct backend *backend)
 	restart_all(router, backend);
 }
 
+/* Floodlight's Backend, which is its own module, sends no heartbeats. */
+static bool owes_heartbeats(struct backend *backend)
+{
+	return backend->beats || !backend_module(backend, backend->id);
+}
+
 void backends_expire(struct router *router)
 {
 	struct backend *backend;
 
 	TAILQ_FOREACH(backend, &router->backends, entry)
-		if (router->now - backend->heard > router->config->backend_timeout)
+		if (router->now - backend->heard > router->config->backend_timeout &&
+		    owes_heartbeats(backend))
 			backend_die(router, backend, "no heartbeat within backends.timeout_ms");
 }
 
@@ -173,7 +180,7 @@ static struct backend *add_backend(struct router *router, const struct peer *pee
 }
 
 static struct announced *add_module(struct router *router, struct backend *backend,
-				    const char *name)
+				    const char *name, uint32_t id)
 {
 	struct announced *earlier = find_announced(router, name);
 	struct announced *module = &backend->modules[backend->module_count];
@@ -186,7 +193,7 @@ static struct announced *add_module(struct router *router, struct backend *backe
 	if (earlier)
 		earlier->superseded = true;
 	backend->module_count++;
-	*module = (struct announced){.backend = backend, .id = ++router->last_id};
+	*module = (struct announced){.backend = backend, .id = id};
 	memcpy(module->name, name, strlen(name) + 1);
 	if (tie(router, name, module))
 		WEFT_LOG_LIMITED(WEFT_LOG_INFO, "module %s %s Backend %s", name,
@@ -213,15 +220,15 @@ void backend_announce(struct router *router, const struct peer *peer,
 	if (msg->len <= MAX_NAME_LEN)
 		memcpy(name, msg->payload, msg->len);
 	/* A peer's first announcement is of itself. If it comes again, the peer has restarted. */
-	if (backend && strcmp(backend->name, name) == 0 && !msg->module_id) {
+	if (backend && strcmp(backend->name, name) == 0 && !is_id(msg->module_id)) {
 		backend_free(router, backend);
 		backend = NULL;
 	}
-	if (name[0] && !backend && !msg->module_id) {
+	if (name[0] && !backend && !is_id(msg->module_id)) {
 		backend = add_backend(router, peer, name);
 		ack.module_id = backend ? backend->id : 0;
 	} else if (name[0] && backend) {
-		module = add_module(router, backend, name);
+		module = add_module(router, backend, name, ++router->last_id);
 		ack.module_id = module ? module->id : 0;
 	}
 	if (ack.module_id) {
@@ -253,20 +260,23 @@ static void answer_hello(struct router *router, struct backend *backend)
 
 /*
  * NetIDE's Backends use the highest version in the answer for every switch, and keep the first
- * answer. So theirs waits for a switch, and lists only what the switches speak.
+ * answer. So theirs waits for a switch, and lists only what the switches speak. One that seems dead
+ * is answered too: ONOS's says nothing more until then.
  */
 void backend_negotiate(struct router *router, struct backend *backend)
 {
 	uint32_t spoken = backend->additions ? router->config->engine.versions
 					     : weft_control_versions(router->control);
 
-	if (!backend->offered || backend->dead)
+	if (!backend->offered)
 		return;
 	if (!backend->versions && (backend->offered & spoken)) {
 		backend->versions = backend->offered & spoken;
 		answer_hello(router, backend);
 		restart_all(router, backend);
 	}
+	if (backend->dead)
+		return;
 	WEFT_FOREACH_BIT(version, weft_control_versions(router->control) & ~backend->versions)
 		WEFT_LOG_LIMITED(WEFT_LOG_WARNING,
 				 "Backend %s gets nothing from switches that speak OpenFlow %s; "
@@ -284,6 +294,9 @@ void backend_hello(struct router *router, struct backend *backend,
 		answer_hello(router, backend);
 		return;
 	}
+	/* One that has announced nothing but itself, as Floodlight's does, is the module. */
+	if (!backend->module_count)
+		add_module(router, backend, backend->name, backend->id);
 	backend->offered = offered & router->config->engine.versions;
 	backend->additions = weft_netide_versions(msg, WEFT_NETIDE_MGMT) >> WEFT_ADDITIONS & 1;
 	backend_negotiate(router, backend);

@@ -41,7 +41,7 @@ static bool identify(struct backend *backend, uint32_t id, struct weft_mail *mai
 	if (module) {
 		mail->address = id;
 		mail->link = module->remote ? module->remote->link.id : 0;
-	} else if (!id || id == backend->id) {
+	} else if (!is_id(id) || id == backend->id) {
 		mail->address = backend->id;
 		for (unsigned int i = backend->module_count; i-- > 0;) {
 			if (!backend->modules[i].remote)
@@ -151,6 +151,7 @@ static void take_from_backend(struct router *router, struct backend *backend,
 		backend_hello(router, backend, msg);
 		break;
 	case WEFT_NETIDE_HEARTBEAT:
+		backend->beats = true;
 		break;
 	default:
 		reject(router, &backend->peer, DROP_UNSUPPORTED, "Weft does not take this type");

@@ -29,6 +29,12 @@
 enum router_drop { ROUTER_DROPS(AS_ROUTER_DROP) ROUTER_DROP_KINDS };
 /* clang-format on */
 
+/* For "no id", Ryu's Backend sends 0 and the Java ones -1. */
+static inline bool is_id(uint32_t id)
+{
+	return id && id != UINT32_MAX;
+}
+
 /* Where a message came from, and how to answer in kind. */
 struct peer {
 	uint8_t identity[255];
@@ -61,6 +67,7 @@ struct backend {
 	uint32_t offered;  /* OpenFlow versions in its HELLO; 0 before that */
 	uint32_t versions; /* in our answer; 0 before that */
 	bool additions;
+	bool beats; /* it has sent a heartbeat */
 	bool dead; /* it is remembered, as a Backend that was only frozen does not announce again */
 	uint64_t heard;
 	uint64_t messages;
