@@ -1,5 +1,10 @@
 /* The ROUTER socket: frames in and out. */
 #include <errno.h>
+#include <stdio.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/un.h>
+#include <unistd.h>
 
 #include <zmq.h>
 
@@ -28,22 +33,49 @@ static int configure(const struct router *router, const char *endpoint)
 	       zmq_setsockopt(router->socket, ZMQ_MAXMSGSIZE, &largest, sizeof(largest));
 }
 
+/* ZeroMQ removes whatever has an ipc:// endpoint's path. Only a socket that is left over may go. */
+static bool is_taken(const char *endpoint)
+{
+	struct sockaddr_un address = {.sun_family = AF_UNIX};
+	const size_t scheme = strlen("ipc://");
+	struct stat file;
+	bool left_over;
+	int probe;
+
+	if (strncmp(endpoint, "ipc://", scheme) != 0 || stat(endpoint + scheme, &file))
+		return false;
+	probe = S_ISSOCK(file.st_mode) ? socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0) : -1;
+	if (probe < 0)
+		return true;
+	snprintf(address.sun_path, sizeof(address.sun_path), "%s", endpoint + scheme);
+	left_over = connect(probe, (struct sockaddr *)&address, sizeof(address)) &&
+		    errno == ECONNREFUSED;
+	close(probe);
+	return !left_over;
+}
+
+static int cannot_open(const char *endpoint, int error, struct weft_error *err)
+{
+	return weft_fail(
+		err, -EINVAL,
+		"cannot take Backends on %s: %s; give --backends another endpoint, or none",
+		endpoint, zmq_strerror(error));
+}
+
 int router_open(struct router *router, const char *endpoint, struct weft_error *err)
 {
 	char bound[256];
 	size_t bound_len = sizeof(bound);
 	size_t fd_len = sizeof(router->fd);
 
+	if (is_taken(endpoint))
+		return cannot_open(endpoint, EADDRINUSE, err);
 	router->context = zmq_ctx_new();
 	router->socket = router->context ? zmq_socket(router->context, ZMQ_ROUTER) : NULL;
 	if (!router->socket || configure(router, endpoint) || zmq_bind(router->socket, endpoint) ||
 	    zmq_getsockopt(router->socket, ZMQ_LAST_ENDPOINT, bound, &bound_len) ||
 	    zmq_getsockopt(router->socket, ZMQ_FD, &router->fd, &fd_len))
-		return weft_fail(
-			err, -EINVAL,
-			"cannot take Backends on %s: %s; give --backends another endpoint, "
-			"or none",
-			endpoint, zmq_strerror(zmq_errno()));
+		return cannot_open(endpoint, zmq_errno(), err);
 	weft_log(WEFT_LOG_NOTICE, "Backends connect to %s", bound);
 	return 0;
 }
@@ -78,7 +110,7 @@ int router_receive(struct router *router, struct peer *peer)
 	do {
 		len = zmq_recv(router->socket, router->inbound, sizeof(router->inbound), 0);
 		more = has_more(router);
-		peer->delimited |= len == 0;
+		peer->delimited |= len == 0 && more;
 	} while (len == 0 && more);
 	if (!more)
 		return len < 0 ? 0 : len;
