@@ -180,11 +180,14 @@ static unsigned int poll_services(struct weft_control *control, uint64_t now)
 {
 	unsigned int total = 0;
 
+	control->full = false;
 	for (unsigned int i = 0; i < control->service_count; i++) {
 		const struct service *service = &control->services[i];
+		unsigned int room = link_room(control);
 
+		control->full |= !room;
 		if (service->driver->poll)
-			total += service->driver->poll(service->state, now, link_room(control));
+			total += service->driver->poll(service->state, now, room);
 	}
 	return total;
 }
@@ -228,10 +231,9 @@ static void rest(struct weft_control *control, bool busy)
 		{.fd = control->query_fd, .events = POLLIN},
 		{.fd = weft_engine_wake_fd(control->engine), .events = POLLIN},
 	};
-	bool full = !link_room(control);
 	unsigned int count = 3;
 
-	for (unsigned int i = 0; i < control->service_count && !full; i++) {
+	for (unsigned int i = 0; i < control->service_count && !control->full; i++) {
 		const struct service *service = &control->services[i];
 
 		if (service->driver->wait_fd)
@@ -239,7 +241,7 @@ static void rest(struct weft_control *control, bool busy)
 				.fd = service->driver->wait_fd(service->state), .events = POLLIN};
 	}
 	if (weft_engine_doze(control->engine))
-		poll(fds, count, busy || full ? BUSY_WAIT_MS : IDLE_WAIT_MS);
+		poll(fds, count, busy || control->full ? BUSY_WAIT_MS : IDLE_WAIT_MS);
 	weft_engine_rouse(control->engine, fds[2].revents);
 	if (fds[0].revents)
 		take_signals(control);

@@ -45,6 +45,7 @@ struct weft_control {
 	int query_fd;
 	bool stopping;
 	bool reload_wanted;
+	bool full; /* the links had no room at their last poll, and may have input unannounced */
 
 	struct service services[MAX_LINK_DRIVERS];
 	unsigned int service_count;

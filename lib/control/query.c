@@ -1,42 +1,44 @@
 /*
- * Carries telemetry commands from DPDK's threads to the control lcore, one at a time, so that the
- * control lcore's state needs no lock. DPDK's callbacks have no argument, hence the one instance.
+ * Carries telemetry commands from DPDK's threads to the control lcore, so that its state needs no
+ * lock. DPDK's callbacks have no argument, hence the one instance.
  */
 #include <errno.h>
 #include <pthread.h>
 #include <sys/eventfd.h>
+#include <sys/queue.h>
 #include <unistd.h>
 
 #include "control.h"
 
 struct errand {
+	TAILQ_ENTRY(errand) entry;
 	query_fn *run;
 	struct query query;
-	int result;
+	int result; /* -EAGAIN until it has ended */
 };
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-static pthread_cond_t changed = PTHREAD_COND_INITIALIZER;
-static struct errand *waiting;
+static pthread_cond_t ended = PTHREAD_COND_INITIALIZER;
+static TAILQ_HEAD(, errand) waiting = TAILQ_HEAD_INITIALIZER(waiting);
+static bool any_waiting; /* atomic for the peek in queries_serve(); the lock orders the rest */
 static int wake_fd = -1; /* -1 while nobody serves */
 
 int query_ask(query_fn *run, const char *argument, struct rte_tel_data *reply)
 {
-	struct errand errand = {run, {.argument = argument, .reply = reply}, -ESHUTDOWN};
+	struct errand errand = {
+		.run = run, .query = {.argument = argument, .reply = reply}, .result = -ESHUTDOWN};
 
 	pthread_mutex_lock(&lock);
-	while (waiting)
-		pthread_cond_wait(&changed, &lock);
 	if (wake_fd >= 0) {
-		/* Atomic for the peek in queries_serve(); the lock orders the rest. */
-		__atomic_store_n(&waiting, &errand, __ATOMIC_RELAXED);
+		errand.result = -EAGAIN;
+		TAILQ_INSERT_TAIL(&waiting, &errand, entry);
+		__atomic_store_n(&any_waiting, true, __ATOMIC_RELAXED);
 		eventfd_write(wake_fd, 1);
 	}
-	while (waiting == &errand)
-		pthread_cond_wait(&changed, &lock);
+	while (errand.result == -EAGAIN)
+		pthread_cond_wait(&ended, &lock);
 	pthread_mutex_unlock(&lock);
-	return errand
-		.result; /* NOLINT(clang-analyzer-core.StackAddressEscape): the loop ends that */
+	return errand.result;
 }
 
 int queries_open(void)
@@ -51,28 +53,35 @@ int queries_open(void)
 	return fd;
 }
 
-static void finish(void)
+static void finish(struct errand *errand, int result)
 {
-	__atomic_store_n(&waiting, NULL, __ATOMIC_RELAXED);
-	pthread_cond_broadcast(&changed);
+	errand->result = result;
+	TAILQ_REMOVE(&waiting, errand, entry);
+	__atomic_store_n(&any_waiting, !TAILQ_EMPTY(&waiting), __ATOMIC_RELAXED);
+	pthread_cond_broadcast(&ended);
 }
 
 bool queries_serve(struct weft_control *control)
 {
+	bool again = false;
 	eventfd_t wakes;
-	int result;
 
-	if (!__atomic_load_n(&waiting, __ATOMIC_RELAXED))
+	if (!__atomic_load_n(&any_waiting, __ATOMIC_RELAXED))
 		return false;
 	pthread_mutex_lock(&lock);
 	eventfd_read(wake_fd, &wakes);
-	result = waiting->run(control, &waiting->query);
-	if (result != -EAGAIN) {
-		waiting->result = result;
-		finish();
+	/* A load waits for the old composition's transactions, and must not hold up the others. */
+	for (struct errand *errand = TAILQ_FIRST(&waiting), *next; errand; errand = next) {
+		int result = errand->run(control, &errand->query);
+
+		next = TAILQ_NEXT(errand, entry);
+		if (result == -EAGAIN)
+			again = true;
+		else
+			finish(errand, result);
 	}
 	pthread_mutex_unlock(&lock);
-	return result == -EAGAIN;
+	return again;
 }
 
 void queries_close(void)
@@ -81,6 +90,7 @@ void queries_close(void)
 	if (wake_fd >= 0)
 		close(wake_fd);
 	wake_fd = -1;
-	finish();
+	while (!TAILQ_EMPTY(&waiting))
+		finish(TAILQ_FIRST(&waiting), -ESHUTDOWN);
 	pthread_mutex_unlock(&lock);
 }
