@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from os_ken.base.app_manager import AppManager, OSKenApp
-from os_ken.controller import handler, ofp_handler
+from os_ken.controller import ofp_handler
 from os_ken.ofproto import ofproto_protocol
 
-from . import netide
+from . import netide, services
 from .module import Module, current_module
 
 
@@ -42,6 +42,7 @@ def _read_module(argument: str) -> Module:
 
 def read_modules(arguments: list[str]) -> list[Module]:
     """Imports the apps that arguments of the form [ID=]APP name."""
+    services.install()
     modules = [_read_module(each) for argument in arguments for each in argument.split(",")]
     if not modules:
         raise UsageError("no app is given; name one or more as [ID=]APP.py")
@@ -119,7 +120,7 @@ class Apps:
                     for key, context_class in app_class.context_iteritems()}
         with _within(module):
             app = module.manager._instantiate(None, app_class, **contexts)
-        for service in handler.get_dependent_services(app_class):
+        for service in services.needed_by(app_class):
             service_class = module.manager.load_app(service)
             if service_class is not None:
                 self._app(module, service_class)
