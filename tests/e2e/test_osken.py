@@ -5,7 +5,10 @@ import socket
 import struct
 
 import pytest
-from weftlab import APPS, SOURCE_DIR, Engine, OpenVSwitch, start_backend, tool, wait_for
+from weftlab import (APPS, SOURCE_DIR, WEFT_OSKEN, Engine, OpenVSwitch, start_backend, tool,
+                     wait_for)
+from weftlab.demo.scenarios import firewall
+from weftlab.demo.traffic import transfer
 
 COMPOSITION = SOURCE_DIR / "config/firewall.xml"
 FIREWALL = f"firewall={APPS}/firewall.py"
@@ -35,10 +38,6 @@ def passes(bridge, source, destination, port):
     return probe in bridge.sent(destination)
 
 
-def has_rule(bridge, *parts):
-    return any(all(part in rule for part in parts) for rule in bridge.flows())
-
-
 def both_versions(lab):
     ovs = OpenVSwitch(lab)
     return [ovs.add_bridge("old", 10, ["1.0"], ports=3), ovs.add_bridge("new", 13, ports=3)]
@@ -58,7 +57,7 @@ def wait_until_served(engine, bridge, modules=("firewall", "switch")):
 
 def wait_for_table_miss_rule(bridge):
     if bridge.name != "old":
-        wait_for(lambda: has_rule(bridge, "actions=CONTROLLER"), "the table-miss rule")
+        bridge.wait_for_rule("CONTROLLER:65535")
 
 
 @pytest.mark.parametrize("processes", [[[FIREWALL, SWITCH]], [[FIREWALL], [SWITCH]]],
@@ -73,9 +72,66 @@ def test_a_firewall_and_a_learning_switch_compose_on_both_versions(lab, processe
         flooded = wait_for(lambda: bridge.sent(3), "the flood")
         assert passes(bridge, 2, 1, 80) and passes(bridge, 1, 2, 80)
         assert bridge.sent(3) == flooded
-        assert has_rule(bridge, "tp_dst=80 ", "actions=output:2")
+        assert bridge.rule("tp_dst=80", "output:2")
         assert not passes(bridge, 1, 2, 22)
-        assert has_rule(bridge, "tp_dst=22 ", "actions=drop")
+        assert bridge.rule("tp_dst=22", "drop")
+
+
+def only_1_0(lab, module, app):
+    """An example app that does not offer OpenFlow 1.3."""
+    before, offer, after = (APPS / app).read_text().partition(", ofproto_v1_3.OFP_VERSION")
+    assert offer
+    return f"{module}={lab.write(app, before + after)}"
+
+
+def test_the_manuals_commands_guard_real_traffic_with_1_0_apps_that_start_first(lab):
+    namespace = lab.namespace("switch")  # where the default ports are free
+    backend = lab.start("weft-osken", [WEFT_OSKEN, only_1_0(lab, "firewall", "firewall.py"),
+                                       only_1_0(lab, "switch", "learning_switch.py")],
+                        namespace=namespace, env={"PYTHONDONTWRITEBYTECODE": "1"})
+    backend.wait_for_line("waiting for the engine")
+    engine = Engine(lab, composition=COMPOSITION, config=PATIENT, namespace=namespace,
+                    backends="tcp://127.0.0.1:5555")
+    bridge = OpenVSwitch(lab, namespace).add_bridge("old", 10, ["1.0"])
+    hosts = bridge.add_host(1, "10.0.0.1/24"), bridge.add_host(2, "10.0.0.2/24")
+    connect(engine, bridge)
+    firewall.check_policy(bridge, *hosts)
+    assert backend.stop() == 0
+
+
+def test_a_1_0_firewall_is_not_bypassed_on_a_1_3_switch(lab):
+    engine = Engine(lab, composition=COMPOSITION, config=PATIENT)
+    start_backend(lab, engine.backends, only_1_0(lab, "firewall", "firewall.py"))
+    start_backend(lab, engine.backends, SWITCH)
+    engine.wait_for_module("firewall")
+    old, new = both_versions(lab)
+    connect(engine, new, ["switch"])
+    connect(engine, old)
+
+    new.receive(1, syn(1, 2, 80))
+    wait_for(lambda: engine.query("/weft/counters")["packet_ins"] and
+             not engine.query(f"/weft/switch,{new.dpid}")["open_transactions"], "the verdict")
+    assert passes(old, 1, 2, 80)
+    assert new.sent(2) == []
+    engine.process.wait_for_line("openflow.versions")
+
+
+def test_the_pipeline_carries_a_connection_on_1_0(lab):
+    namespace = lab.namespace("switch")
+    engine = Engine(lab, config=SOURCE_DIR / "config/pipeline.json", namespace=namespace)
+    backend = start_backend(lab, engine.backends, only_1_0(lab, "monitor", "monitor.py"),
+                            only_1_0(lab, "switch", "learning_switch.py"))
+    bridge = OpenVSwitch(lab, namespace).add_bridge("old", 10, ["1.0"])
+    client = bridge.add_host(1, "10.0.0.2/24", gateway="10.0.0.1")
+    server = bridge.add_host(2, "198.51.100.2/24", gateway="198.51.100.1")
+    connect(engine, bridge, ["nat", "router", "switch", "monitor"])
+
+    done = transfer(client, server, 80)
+    assert done.intact and done.seen_as[0] == "203.0.113.1"
+    assert bridge.rule("nw_src=10.0.0.2", "mod_nw_src:203.0.113.1", f"mod_dl_dst:{server.mac}",
+                       "output:2")
+    backend.wait_for_line(f"connection from 203.0.113.1:{done.seen_as[1]} ")
+    backend.wait_for_line(r"switch 10 port 1 has received \d{6} bytes")
 
 
 def test_a_slow_firewall_is_waited_for_and_a_crash_drops_that_packet_alone(lab):
@@ -101,7 +157,7 @@ class Moody(firewall.Firewall):
     assert not passes(bridge, 1, 2, 22)
     assert not passes(bridge, 1, 2, 23)
     assert "RuntimeError: out of order" in backend.output()
-    assert has_rule(bridge, "tp_dst=22 ", "actions=drop") and not has_rule(bridge, "tp_dst=23 ")
+    assert bridge.rule("tp_dst=22", "drop") and not bridge.rule("tp_dst=23")
 
 
 def test_apps_that_poll_from_threads_each_get_their_own_replies(lab):
@@ -140,6 +196,8 @@ class Poller(app_manager.OSKenApp):
         bridge.receive(1, syn(1, 2, 80), syn(1, 2, 80))
         backend.wait_for_line(f"a: switch {bridge.dpid} port 1 of 4: 2 packets", count=3)
         backend.wait_for_line(f"b: switch {bridge.dpid} port 2 of 4: 0 packets", count=3)
+    # Each request and its barrier count as the asker's, though both apps import one ofctl.api.
+    assert all(module["commands"] >= 12 for module in engine.query("/weft/modules").values())
     for line in backend.output().splitlines():
         assert not line.startswith("a:") or " port 1 " in line
         assert not line.startswith("b:") or " port 2 " in line
@@ -209,8 +267,8 @@ def test_the_example_apps_run_unchanged_under_osken_manager(lab):
     for bridge in bridges:
         wait_for_table_miss_rule(bridge)
         bridge.receive(1, syn(1, 2, 23))
-        wait_for(lambda: has_rule(bridge, "tp_dst=23 ", "actions=drop"), "the firewall's rule")
+        bridge.wait_for_rule("tp_dst=23", "drop")
         assert passes(bridge, 2, 1, 80)
-        assert has_rule(bridge, "in_port=2", "actions=output:1")
+        assert bridge.rule("in_port=2", "output:1")
     manager.wait_for_line(r"connection from 10.0.0.2:\d+ to 10.0.0.1:80$", count=2)
     assert "Traceback" not in manager.output()

@@ -106,6 +106,7 @@ class Host:
 
     def listen(self, port: int) -> socket.socket:
         listener = self.namespace.socket()
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         listener.bind((self.ip, port))
         listener.listen()
         return listener

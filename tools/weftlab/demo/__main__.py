@@ -15,7 +15,7 @@ def run_scenario(name: str) -> int:
             print(f"\nThe demo cannot run here: {error}", file=sys.stderr)
             return 2
         except (LabError, OSError) as error:
-            print(f"\n{lab.logs(lines=20)}\n\nFAILED: {error}", file=sys.stderr)
+            print(f"\n{lab.logs(lines=10)}\n\nFAILED: {error}", file=sys.stderr)
             return 1
     print("\nEvery check held, and everything is cleaned up.")
     return 0
