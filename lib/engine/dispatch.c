@@ -132,6 +132,8 @@ static bool make_call(struct transaction *transaction, struct weft_call *call, s
 		transaction->type == WEFT_EVENT_PACKET_IN ? NULL : transaction->message;
 	job->call = call;
 	job->as_written = false;
+	job->got_rule = false;
+	job->got_packet = false;
 	if (route->remote) {
 		if (!remote_call(job))
 			return false;

@@ -212,6 +212,12 @@ unsigned int receive_messages(void *arg, const uint8_t *const *messages, unsigne
 	struct weft_session *session = arg;
 	unsigned int done = 0;
 
+	/* A connect that found no room goes first, or these events would pass its modules by. */
+	if (WEFT_UNLIKELY(session->unsynced) && session->state == SESSION_UP &&
+	    dispatch_admits(session)) {
+		routes_connect(session);
+		dispatch_run(session->worker);
+	}
 	while (done < count && session->state < SESSION_ENDING) {
 		unsigned int taken;
 

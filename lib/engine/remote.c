@@ -73,8 +73,6 @@ bool remote_call(struct job *job)
 	job->nxid = delivery.nxid;
 	job->sent = worker->now;
 	job->heard = worker->now;
-	job->got_rule = false;
-	job->got_packet = false;
 	job->sibling = transaction->jobs;
 	transaction->jobs = job;
 	worker->calls[job->nxid & worker->call_mask] = job;

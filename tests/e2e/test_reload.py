@@ -159,3 +159,17 @@ def test_a_bad_file_leaves_the_old_composition_running(rig):
     packet = switch.packet_in(tcp())
     a.event().forward(output(2))
     assert switch.received() == [packet.out(output(2))]
+
+
+def test_a_module_that_joins_while_every_transaction_is_in_use_misses_no_packet(rig):
+    limits = {"transactions": 128, "switch_transactions": 128}
+    switch, (a,) = rig.start("1.0", "a", config={"limits": limits})
+    packets = [switch.new_packet(tcp(), buffered=True) for _ in range(200)]
+    switch.send(*packets)
+    open_calls = [a.event() for _ in range(128)]
+    hang_up(rig, composition([module("a"), L2], call("l2")))
+    wait_for(lambda: loads(rig) == 2, "the new composition")
+    assert a.received(switch) == []
+    for event in open_calls:
+        event.forward(output(FLOOD))
+    assert switch.received() == [packet.out(output(FLOOD)) for packet in packets]
