@@ -314,3 +314,20 @@ def test_a_peer_that_has_not_announced_itself_gets_an_empty_error(rig):
     stranger.send(ANNOUNCE, payload=b"x" * 256)
     assert [stranger.take() for _ in range(5)] == [(ERROR, 0, 0, 0, b"")] * 5
     assert_serves(switch, a)
+
+
+def test_a_65th_backend_is_refused_until_one_has_died(rig):
+    def noticed():
+        switch.packet_in(tcp())
+        return len(backends(rig)) == 63
+
+    switch, (a,) = rig.start("1.3", "a")
+    for _ in range(63):
+        rig.backend().announce()
+    extra = rig.backend()
+    extra.send(ANNOUNCE, payload=b"extra")
+    assert extra.take().type == ERROR
+    a.backend.close()
+    wait_for(noticed, "the Backend to be given up")
+    extra.announce()
+    assert len(backends(rig)) == 64

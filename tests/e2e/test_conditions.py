@@ -64,6 +64,14 @@ def test_a_calls_condition_selects_each_type_of_event(rig, version):
     for name, event in events.items():
         assert rig.load(composition("a", call("a", when(events=name)))) == "ok"
         assert shown(switch, a, *events.values()) == [event]
+    # A module gets these whatever its conditions say, so naming them selects nothing more.
+    xml = composition("a", call("a", when(events="connectionUp connectionDown barrierIn")))
+    assert rig.load(xml) == "ok"
+    assert shown(switch, a, *events.values()) == []
+    a.send(switch, Message("BARRIER_REQUEST"))
+    assert a.event().message == Message("BARRIER_REPLY")
+    other = rig.switch(version, 2)
+    assert a.event().message == other.features()
 
 
 def test_fields_are_read_from_port_changes_and_removed_flows_too(rig, version):
