@@ -7,6 +7,7 @@ suites = [
     'netide',
     'tcp',
     'stream',
+    'dpdk',
     'module',
     'compose',
     'engine',

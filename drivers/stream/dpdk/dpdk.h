@@ -78,7 +78,8 @@ struct port {
 	int socket;
 	bool configured;
 	bool started;
-	bool rss; /* the port itself delivers each flow to its lane's queue */
+	bool gated; /* see gate.c */
+	bool rss;   /* the port itself delivers each flow to its lane's queue */
 	uint64_t tx_offloads;
 	unsigned int lane_count;
 	unsigned int readers; /* the first lanes, which have queues */
@@ -130,6 +131,14 @@ void dpdk_lane_destroy(struct lane *lane);
 /* counters.c */
 void dpdk_report_counters(struct port *const *ports, unsigned int count, unsigned int poller,
 			  bool drops, weft_counter_fn *report, void *arg);
+
+/* gate.c. Ports are added and removed by one thread. */
+int dpdk_gate_add(uint16_t id);
+/* Returns false if gated ports may not be used just now. */
+bool dpdk_gate_enter(void);
+void dpdk_gate_leave(void);
+/* Call it from inside; it leaves. */
+void dpdk_gate_remove(uint16_t id);
 
 /* steer.c */
 bool dpdk_steered_here(void *lane, const struct weft_tcp_flow *flow);

@@ -154,6 +154,18 @@ static void check_link(struct lane *lane, uint64_t now)
 		weft_tcp_announce(lane->tcp);
 }
 
+static unsigned int receive(const struct port *port, uint16_t queue, struct rte_mbuf **frames)
+{
+	unsigned int count;
+
+	if (port->gated && !dpdk_gate_enter())
+		return 0;
+	count = rte_eth_rx_burst(port->id, queue, frames, DPDK_BURST);
+	if (port->gated)
+		dpdk_gate_leave();
+	return count;
+}
+
 unsigned int dpdk_lane_poll(struct lane *lane, uint64_t now)
 {
 	const struct port *port = lane->port;
@@ -164,7 +176,7 @@ unsigned int dpdk_lane_poll(struct lane *lane, uint64_t now)
 	if (WEFT_UNLIKELY(now >= lane->next_link_check) && lane->index == 0)
 		check_link(lane, now);
 	for (unsigned int queue = lane->index; queue < port->queues; queue += port->lane_count) {
-		count = rte_eth_rx_burst(port->id, queue, frames, DPDK_BURST);
+		count = receive(port, queue, frames);
 		work += count;
 		if (count && port->lane_count > 1)
 			count = dpdk_dispatch(lane, frames, count);
@@ -184,11 +196,17 @@ static unsigned int transmit(struct lane *lane, struct rte_mbuf **frames, unsign
 {
 	const struct port *port = lane->port;
 
-	if (!lane->relay)
-		return rte_eth_tx_burst(port->id, lane->index, frames, count);
-	count = rte_ring_sp_enqueue_burst(lane->relay, (void **)frames, count, NULL);
-	weft_count(&lane->counters.relayed, count);
-	weft_poller_wake(port->pollers[lane->index % port->queues]);
+	if (lane->relay) {
+		count = rte_ring_sp_enqueue_burst(lane->relay, (void **)frames, count, NULL);
+		weft_count(&lane->counters.relayed, count);
+		weft_poller_wake(port->pollers[lane->index % port->queues]);
+		return count;
+	}
+	if (port->gated && !dpdk_gate_enter())
+		return 0;
+	count = rte_eth_tx_burst(port->id, lane->index, frames, count);
+	if (port->gated)
+		dpdk_gate_leave();
 	return count;
 }
 

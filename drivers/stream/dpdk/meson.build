@@ -1,2 +1,2 @@
-sources = files('counters.c', 'driver.c', 'lane.c', 'port.c', 'steer.c', 'stream.c', 'uri.c')
+sources = files('counters.c', 'driver.c', 'gate.c', 'lane.c', 'port.c', 'steer.c', 'stream.c', 'uri.c')
 deps = ['stream', 'tcp']

@@ -173,6 +173,12 @@ int dpdk_port_start(struct port *port, struct weft_error *err)
 	if (rc < 0)
 		return fail(port, rc, "start", err);
 	port->started = true;
+	if (driven_by(port, "net_memif")) {
+		rc = dpdk_gate_add(port->id);
+		if (rc < 0)
+			return fail(port, rc, "set an alarm for", err);
+		port->gated = true;
+	}
 	port->rss = port->queues > 1 && port->reta_size && program_rss(port) &&
 		    port->queues == port->lane_count;
 	describe(port);
@@ -181,8 +187,12 @@ int dpdk_port_start(struct port *port, struct weft_error *err)
 
 void dpdk_port_close(struct port *port)
 {
+	while (port->gated && !dpdk_gate_enter())
+		continue;
 	if (port->started && rte_eth_dev_stop(port->id) < 0)
 		weft_log(WEFT_LOG_WARNING, "DPDK port %u did not stop", port->id);
 	if (port->configured && rte_eth_dev_close(port->id) < 0)
 		weft_log(WEFT_LOG_WARNING, "DPDK port %u did not close", port->id);
+	if (port->gated)
+		dpdk_gate_remove(port->id);
 }
