@@ -92,6 +92,15 @@ static void answer_icmp(struct weft_tcp *tcp, const struct packet *packet)
 	}
 }
 
+/* In one's complement, two sums of 0xffff also add up to 0xffff. */
+static inline bool tcp_checksum_holds(const struct packet *packet)
+{
+	uint32_t sum = rte_raw_cksum(packet->data, packet->len) +
+		       tcp_pseudo_sum(&packet->key.flow, packet->len);
+
+	return sum == UINT16_MAX || sum == 2 * UINT16_MAX;
+}
+
 /*
  * Each GOOD flag is also set in NONE, which means that the data is sound whatever the field says.
  * A frame that the port calls bad is checked again: some ports misjudge padded frames.
@@ -106,9 +115,7 @@ static inline bool parse_tcp(struct weft_tcp *tcp, uint64_t offloads, struct pac
 	header_len = (header->data_off >> 4) * 4;
 	if (header_len < sizeof(*header) || header_len > packet->len)
 		return DROP(tcp, malformed_frame);
-	if (!(offloads & RTE_MBUF_F_RX_L4_CKSUM_GOOD) &&
-	    rte_raw_cksum(header, packet->len) + tcp_pseudo_sum(&packet->key.flow, packet->len) !=
-		    UINT16_MAX)
+	if (!(offloads & RTE_MBUF_F_RX_L4_CKSUM_GOOD) && !tcp_checksum_holds(packet))
 		return DROP(tcp, bad_tcp_checksum);
 	packet->key.flow.remote_port = be16toh(header->src_port);
 	packet->key.flow.local_port = be16toh(header->dst_port);
