@@ -86,8 +86,12 @@ static void update_window(struct weft_tcp_conn *conn, const struct packet *packe
 {
 	uint32_t window = (uint32_t)packet->window << conn->snd_shift;
 
-	/* A segment that acknowledges more is newer, even if it is a retransmission. */
-	if (!acked && seq_before(packet->seq, conn->snd_wl1))
+	/*
+	 * A segment that acknowledges more is newer, even if it is a retransmission. When stalled
+	 * we take any: a peer's numbers go back if our window shrinks, and may never pass snd_wl1
+	 * again.
+	 */
+	if (!acked && conn->snd_wnd && !conn->retries && seq_before(packet->seq, conn->snd_wl1))
 		return;
 	if (WEFT_UNLIKELY(!window)) {
 		conn->retries = 0; /* A peer that answers probes may keep its window shut. */
