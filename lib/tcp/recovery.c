@@ -94,9 +94,9 @@ void tcp_recovery_acked(struct weft_tcp_conn *conn, uint32_t acked)
 		conn->recover = conn->snd_una - 1;
 }
 
-static void halve_threshold(struct weft_tcp_conn *conn)
+static void halve_threshold(struct weft_tcp_conn *conn, uint32_t flight)
 {
-	conn->ssthresh = RTE_MAX((conn->snd_max - conn->snd_una) / 2, 2U * conn->mss);
+	conn->ssthresh = RTE_MAX(flight / 2, 2U * conn->mss);
 	conn->acked_in_round = 0;
 }
 
@@ -110,7 +110,8 @@ void tcp_recovery_duplicate(struct weft_tcp_conn *conn)
 	if (!seq_after(conn->snd_una, conn->recover) || ++conn->dup_acks < DUPLICATE_THRESHOLD)
 		return;
 	TCP_COUNT(conn->tcp, fast_retransmits);
-	halve_threshold(conn);
+	/* What the first two duplicates let out beyond the window does not count. */
+	halve_threshold(conn, RTE_MIN(conn->snd_max - conn->snd_una, conn->cwnd));
 	conn->cwnd = conn->ssthresh + DUPLICATE_THRESHOLD * conn->mss;
 	conn->recover = conn->snd_max;
 	conn->recovering = true;
@@ -122,7 +123,7 @@ void tcp_recovery_timeout(struct weft_tcp_conn *conn)
 {
 	/* One loss lowers the threshold once, and fast recovery has inflated what is in flight. */
 	if (!conn->retries && !conn->recovering)
-		halve_threshold(conn);
+		halve_threshold(conn, conn->snd_max - conn->snd_una);
 	conn->cwnd = conn->mss;
 	conn->recover = conn->snd_max;
 	conn->recovering = false;
