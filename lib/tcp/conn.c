@@ -141,6 +141,9 @@ void weft_tcp_close(struct weft_tcp_conn *conn)
 void tcp_conn_queue_fin(struct weft_tcp_conn *conn)
 {
 	tcp_conn_set_state(conn, conn->fin_received ? TCP_LAST_ACK : TCP_FIN_WAIT_1);
+	/* Backoff from losses that are over could leave no time to repeat the FIN. */
+	if (!conn->retries)
+		conn->backoff = 0;
 	if (conn->timer.deadline > conn->close_by)
 		conn_restart_timer(conn);
 	/* What is held, and whatever else comes, is discarded so that the peer can finish. */
