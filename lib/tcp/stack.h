@@ -41,11 +41,11 @@ enum tcp_state {
 	TCP_TIME_WAIT,
 };
 
-/* Hashed as bytes, so it has no padding. */
+/* Keys have no padding, and are aligned for rte_hash_crc(), which loads eight bytes at a time. */
 struct conn_key {
 	struct weft_tcp_flow flow;
 	uint32_t address; /* the index of ours, which also tells the VLAN */
-};
+} __rte_aligned(8);
 
 _Static_assert(sizeof(struct conn_key) == 16, "rte_hash compares 16-byte keys in one step");
 
@@ -75,7 +75,7 @@ struct header {
 struct neighbour_key {
 	uint32_t ip;
 	uint32_t address;
-};
+} __rte_aligned(8);
 
 /* A next hop. It stays for as long as a connection uses it. */
 struct neighbour {

@@ -6,8 +6,8 @@
 
 static unsigned int owner_of(const struct port *port, const struct weft_tcp_flow *flow)
 {
-	uint32_t tuple[] = {flow->remote_ip, flow->local_ip,
-			    (uint32_t)flow->remote_port << 16 | flow->local_port};
+	uint32_t tuple[] __rte_aligned(8) = {flow->remote_ip, flow->local_ip,
+					     (uint32_t)flow->remote_port << 16 | flow->local_port};
 
 	if (port->rss)
 		return rte_softrss(tuple, WEFT_DIM(tuple), port->rss_key) % port->reta_size %
