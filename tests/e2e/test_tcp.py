@@ -119,14 +119,16 @@ def linux_counter(namespace, name):
     return json.loads(namespace.run([tool("nstat"), "-asjz", name]).stdout)["kernel"][name]
 
 
-def test_every_byte_arrives_once_and_in_order_with_loss_each_way(lab, ours):
+@pytest.mark.parametrize("pollers", [1, 2])
+def test_every_byte_arrives_once_and_in_order_with_loss_each_way(lab, ours, pollers):
     middle, far = through_middle(lab, ours)
     middle.ip("link add br0 up type bridge", "link set weft master br0",
               "link set linux master br0")
     middle.run([tool("nft"), "-f", "-"], stdin=LOSS)
     linux = host(far)
     with linux.listen(PORT) as listener:
-        peer = Peer(lab, ours, "listen", LISTEN, *["connect", TARGET] * 2)
+        peer = Peer(lab, ours, "listen", LISTEN, *["connect", TARGET] * (2 // pollers),
+                    pollers=pollers)
         connections = [linux.connect(OURS, PORT), linux.connect(OURS, PORT),
                        accept(listener), accept(listener)]
     # A run of bad luck backs the timers off, so only a very long silence is a failure.
