@@ -61,6 +61,11 @@ static const struct {
 	[WEFT_OF_E_FLOW_MOD_COMMAND] = {"bad FLOW_MOD command",
 					{{FLOW_MOD_1_0, 4}, {FLOW_MOD, 6}, {FLOW_MOD, 6}}},
 	[WEFT_OF_E_TABLE_FULL] = {"table full", {{FLOW_MOD_1_0, 0}, {FLOW_MOD, 1}, {FLOW_MOD, 1}}},
+	[WEFT_OF_E_OVERLAP] = {"rules overlap", {{FLOW_MOD_1_0, 1}, {FLOW_MOD, 3}, {FLOW_MOD, 3}}},
+	[WEFT_OF_E_BAD_TABLE] = {"no such table",
+				 {{FLOW_MOD_1_0, 5}, {FLOW_MOD, 2}, {FLOW_MOD, 2}}},
+	[WEFT_OF_E_BAD_GOTO] = {"goto to a table that is not a later one",
+				{{FLOW_MOD_1_0, 5}, {INSTRUCTION, 2}, {INSTRUCTION, 2}}},
 };
 
 const char *weft_of_error_name(enum weft_of_error error)

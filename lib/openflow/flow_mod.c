@@ -1,6 +1,7 @@
 /* FLOW_MOD. */
 #include "of10.h"
 #include "of13.h"
+#include "weft_of_table.h"
 
 #define OF10_MATCH 8
 #define OF10_ACTIONS 72
@@ -8,8 +9,6 @@
 #define OF13_MATCH 48
 
 #define COMMON_FLAGS (WEFT_OF_SEND_FLOW_REM | WEFT_OF_CHECK_OVERLAP)
-#define ALL_TABLES 0xff
-#define ANY_GROUP UINT32_MAX
 
 static enum weft_of_error decode_1_0(const uint8_t *msg, struct weft_of_flow_mod *fm,
 				     struct weft_of_scratch *scratch)
@@ -31,7 +30,7 @@ static enum weft_of_error decode_1_0(const uint8_t *msg, struct weft_of_flow_mod
 		weft_load32(msg + OF10_MATCH) & OF10_WILD_ALL ? weft_load16(msg + 62) : UINT16_MAX;
 	fm->buffer_id = weft_load32(msg + 64);
 	fm->out_port = of10_load_port(msg + 68);
-	fm->out_group = ANY_GROUP;
+	fm->out_group = WEFT_OF_ANY_GROUP;
 	flags = weft_load16(msg + 70);
 	fm->flags = (flags & COMMON_FLAGS) | (flags & OF10_EMERGENCY ? WEFT_OF_EMERGENCY : 0);
 	fm->importance = 0;
@@ -92,8 +91,8 @@ static bool fits_1_0(const struct weft_of_flow_mod *fm)
 		return !fm->table_id && !(later_flags & ~WEFT_OF_RESET_COUNTS);
 	if (fm->command < WEFT_OF_DELETE)
 		return !fm->table_id && !fm->cookie_mask && !later_flags;
-	return (!fm->table_id || fm->table_id == ALL_TABLES) && !fm->cookie_mask &&
-	       fm->out_group == ANY_GROUP;
+	return (!fm->table_id || fm->table_id == WEFT_OF_ALL_TABLES) && !fm->cookie_mask &&
+	       fm->out_group == WEFT_OF_ANY_GROUP;
 }
 
 /* These write all but the header, and return the message's length. */
@@ -122,7 +121,6 @@ static int encode_1_0(uint8_t *out, size_t size, const struct weft_of_flow_mod *
 
 static int encode_1_3(uint8_t *out, size_t size, const struct weft_of_flow_mod *fm)
 {
-	int at;
 	int len;
 
 	if (WEFT_UNLIKELY(size < OF13_MATCH))
@@ -140,13 +138,8 @@ static int encode_1_3(uint8_t *out, size_t size, const struct weft_of_flow_mod *
 	weft_store32(out + 36, fm->out_port);
 	weft_store32(out + 40, fm->out_group);
 	weft_store32(out + 44, (uint32_t)fm->flags << 16);
-	len = weft_oxm_encode(out + OF13_MATCH, size - OF13_MATCH, &fm->match, fm->opaque_fields);
-	if (WEFT_UNLIKELY(len < 0))
-		return len;
-	at = OF13_MATCH + len;
-	len = weft_of13_instructions_encode(out + at, size - at, &fm->instructions,
-					    fm->match.value.ip_proto);
-	return len < 0 ? len : at + len;
+	len = weft_of13_rule_encode(out + OF13_MATCH, size - OF13_MATCH, fm);
+	return len < 0 ? len : OF13_MATCH + len;
 }
 
 int weft_of_flow_mod_encode(uint8_t *out, size_t size, uint8_t version, uint32_t xid,

@@ -6,6 +6,7 @@ sources = files(
     'handshake.c',
     'header.c',
     'multipart.c',
+    'numbers.c',
     'of10_actions.c',
     'of10_match.c',
     'of13_actions.c',
@@ -16,6 +17,8 @@ sources = files(
     'packet_out.c',
     'port_status.c',
     'ports.c',
+    'statistics.c',
+    'widen.c',
 )
-headers = files('weft_of.h', 'weft_of_message.h')
+headers = files('weft_of.h', 'weft_of_message.h', 'weft_of_table.h')
 deps = ['packet']

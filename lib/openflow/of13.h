@@ -19,4 +19,18 @@ int weft_of13_instructions_encode(uint8_t *out, size_t size,
 				  const struct weft_of_instructions *instructions,
 				  uint8_t ip_proto);
 
+/* Writes a rule's match and then its instructions. */
+static inline int weft_of13_rule_encode(uint8_t *out, size_t size,
+					const struct weft_of_flow_mod *rule)
+{
+	int at = weft_oxm_encode(out, size, &rule->match, rule->opaque_fields);
+	int len;
+
+	if (WEFT_UNLIKELY(at < 0))
+		return at;
+	len = weft_of13_instructions_encode(out + at, size - at, &rule->instructions,
+					    rule->match.value.ip_proto);
+	return len < 0 ? len : at + len;
+}
+
 #endif

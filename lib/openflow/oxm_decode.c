@@ -4,6 +4,7 @@
  * members hold. Nicira's other fields stay opaque.
  */
 #include "oxm.h"
+#include "weft_of_table.h"
 
 #define NXM_ETH_TYPE OXM_HEADER(0, 3, 0)
 #define NXM_VLAN_TCI OXM_HEADER(0, 4, 0)
@@ -164,4 +165,22 @@ enum weft_of_error weft_oxm_decode(struct weft_of_bytes fields, struct weft_matc
 	if (WEFT_UNLIKELY(r.seen & ~oxm_fields_allowed(match, oxm_eth_type(match, *opaque))))
 		return WEFT_OF_E_MATCH_PREREQUISITE;
 	return WEFT_OF_OK;
+}
+
+static bool has_field(struct weft_of_bytes fields, struct weft_of_bytes field)
+{
+	for (size_t at = 0, len; (len = oxm_len(fields.data + at, fields.len - at)); at += len)
+		if (weft_of_bytes_equal((struct weft_of_bytes){fields.data + at, len}, field))
+			return true;
+	return false;
+}
+
+bool weft_of_fields_include(struct weft_of_bytes fields, struct weft_of_bytes some)
+{
+	for (size_t at = 0, len; at < some.len; at += len) {
+		len = oxm_len(some.data + at, some.len - at);
+		if (!len || !has_field(fields, (struct weft_of_bytes){some.data + at, len}))
+			return false;
+	}
+	return true;
 }

@@ -3,6 +3,7 @@
  * Opaque fields may depend on any of them or on each other, so they follow, in their own order.
  */
 #include "oxm.h"
+#include "weft_of_table.h"
 
 /* More than all known fields take, each with a header and a mask. */
 #define KNOWN_MAX_LEN (4 * (WEFT_FIELD_IPV6_EXTHDR + 1) + sizeof(struct weft_match))
@@ -179,4 +180,11 @@ int weft_oxm_encode(uint8_t *out, size_t size, const struct weft_match *match,
 	if (len % 8)
 		memset(out + len, 0, 8);
 	return (int)of_pad8(len);
+}
+
+void weft_of_metadata_field_encode(uint8_t *out, uint64_t metadata)
+{
+	weft_store32(out,
+		     (uint32_t)OXM_CLASS_BASIC << 16 | WEFT_FIELD_METADATA << 9 | sizeof(metadata));
+	weft_store64(out + 4, metadata);
 }

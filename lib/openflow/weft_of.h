@@ -97,6 +97,9 @@ enum weft_of_error {
 	WEFT_OF_E_MATCH_DUPLICATE,
 	WEFT_OF_E_FLOW_MOD_COMMAND,
 	WEFT_OF_E_TABLE_FULL,
+	WEFT_OF_E_OVERLAP,
+	WEFT_OF_E_BAD_TABLE,
+	WEFT_OF_E_BAD_GOTO,
 };
 
 static inline uint8_t weft_of_version(const uint8_t *msg)

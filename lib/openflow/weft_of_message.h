@@ -14,6 +14,11 @@ struct weft_of_bytes {
 	uint32_t len;
 };
 
+static inline bool weft_of_bytes_equal(struct weft_of_bytes a, struct weft_of_bytes b)
+{
+	return a.len == b.len && (!a.len || memcmp(a.data, b.data, a.len) == 0);
+}
+
 /* The most actions that one list may have. */
 #define WEFT_OF_MAX_ACTIONS 1024
 
@@ -111,6 +116,11 @@ struct weft_of_flow_mod {
 	uint8_t table_id;
 	uint8_t command;
 };
+
+static inline uint16_t weft_of_shorter_timeout(uint16_t a, uint16_t b)
+{
+	return !a || (b && b < a) ? b : a;
+}
 
 /* An ADD to table 0 that matches everything and drops it, with no buffer and no timeout. */
 static inline void weft_of_flow_mod_init(struct weft_of_flow_mod *fm, uint16_t priority)

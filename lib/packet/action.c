@@ -94,3 +94,41 @@ char *weft_actions_format(struct weft_actions actions, char *out, size_t size)
 		weft_packet_print(&text, "drop");
 	return out;
 }
+
+/* An action set runs in this order, whatever order it was written in. */
+static const uint8_t set_order[] = {
+	WEFT_ACTION_COPY_TTL_IN,  WEFT_ACTION_POP_VLAN,	    WEFT_ACTION_POP_PBB,
+	WEFT_ACTION_POP_MPLS,	  WEFT_ACTION_PUSH_MPLS,    WEFT_ACTION_PUSH_PBB,
+	WEFT_ACTION_PUSH_VLAN,	  WEFT_ACTION_COPY_TTL_OUT, WEFT_ACTION_DEC_NW_TTL,
+	WEFT_ACTION_DEC_MPLS_TTL, WEFT_ACTION_SET_NW_TTL,   WEFT_ACTION_SET_MPLS_TTL,
+	WEFT_ACTION_SET_FIELD,	  WEFT_ACTION_SET_QUEUE,    WEFT_ACTION_OPAQUE,
+	WEFT_ACTION_GROUP,	  WEFT_ACTION_OUTPUT,
+};
+
+/* A set holds one action of each type, or of each field: the last that was written. */
+static bool stays_in_set(struct weft_actions written, uint32_t index)
+{
+	const struct weft_action *action = &written.list[index];
+
+	for (uint32_t i = index + 1; i < written.count && action->type != WEFT_ACTION_OPAQUE; i++)
+		if (written.list[i].type == action->type && written.list[i].field == action->field)
+			return false;
+	return true;
+}
+
+uint32_t weft_actions_of_set(struct weft_action *out, struct weft_actions written)
+{
+	uint32_t count = 0;
+
+	for (size_t step = 0; step < WEFT_DIM(set_order); step++) {
+		for (uint32_t i = 0; i < written.count; i++) {
+			if (written.list[i].type != set_order[step] || !stays_in_set(written, i))
+				continue;
+			out[count++] = written.list[i];
+			/* A group in the set takes the place of its output. */
+			if (weft_action_is_exit(&written.list[i]))
+				return count;
+		}
+	}
+	return count;
+}

@@ -75,6 +75,30 @@ static inline struct weft_action weft_action_set(enum weft_field field, const vo
 	return action;
 }
 
+/* Whether the action sends the packet somewhere, as opposed to changing it. */
+static inline bool weft_action_is_exit(const struct weft_action *action)
+{
+	return action->type <= WEFT_ACTION_GROUP;
+}
+
+static inline bool weft_action_tells_controller(const struct weft_action *action)
+{
+	return action->type == WEFT_ACTION_OUTPUT && action->arg == WEFT_PORT_CONTROLLER;
+}
+
+/* Whether what the action makes of the packet is not known. */
+static inline bool weft_action_is_opaque(const struct weft_action *action)
+{
+	return action->type == WEFT_ACTION_OPAQUE || action->type == WEFT_ACTION_PUSH_PBB ||
+	       action->type == WEFT_ACTION_POP_PBB;
+}
+
+/*
+ * Writes the actions that an action set runs, in its order, after `written` were written to it.
+ * Returns how many there are, which is no more than were written.
+ */
+uint32_t weft_actions_of_set(struct weft_action *out, struct weft_actions written);
+
 /* Whether two actions do the same. `len` counts only in an output to the controller. */
 bool weft_action_equal(const struct weft_action *a, const struct weft_action *b);
 bool weft_actions_equal(struct weft_actions a, struct weft_actions b);

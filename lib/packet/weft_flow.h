@@ -180,6 +180,36 @@ static inline bool weft_match_covers(const struct weft_match *match, const struc
 	return differ == 0;
 }
 
+/* Whether `flow` fails the match in this one field. */
+static inline bool weft_match_field_differs(const struct weft_match *match,
+					    const struct weft_flow *flow, enum weft_field field)
+{
+	unsigned int end = weft_fields[field].offset + weft_fields[field].len;
+
+	for (unsigned int i = weft_fields[field].offset; i < end; i++)
+		if ((flow->bytes[i] & match->mask.bytes[i]) != match->value.bytes[i])
+			return true;
+	return false;
+}
+
+/* Whether `mask` has every bit that `bits` has. */
+static inline bool weft_flow_includes(const struct weft_flow *mask, const struct weft_flow *bits)
+{
+	uint64_t missing = 0;
+
+	for (int i = 0; i < WEFT_FLOW_WORDS; i++)
+		missing |= bits->words[i] & ~mask->words[i];
+	return missing == 0;
+}
+
+/* Whether `outer` covers every packet that `inner` does. */
+static inline bool weft_match_contains(const struct weft_match *outer,
+				       const struct weft_match *inner)
+{
+	return weft_flow_includes(&inner->mask, &outer->mask) &&
+	       weft_match_covers(outer, &inner->value);
+}
+
 /* Whether some packet is covered by both. */
 static inline bool weft_match_overlaps(const struct weft_match *a, const struct weft_match *b)
 {

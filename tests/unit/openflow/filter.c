@@ -47,7 +47,7 @@ static bool write_errors(uint8_t version)
 {
 	const uint8_t echo[] = {version, WEFT_OF_ECHO_REQUEST, 0, 8, 0, 0, 0, 7};
 
-	for (int error = WEFT_OF_OK + 1; error <= WEFT_OF_E_TABLE_FULL; error++) {
+	for (int error = WEFT_OF_OK + 1; error <= WEFT_OF_E_BAD_GOTO; error++) {
 		if (!emit(weft_of_error_encode(out, sizeof(out), version, error, echo,
 					       sizeof(echo))))
 			return false;

@@ -1,0 +1,118 @@
+/*
+ * The messages through which a controller reads a switch's tables, and those that name its ports,
+ * groups and meters: what it takes to show each module a switch of its own. weft_of.h has the rules
+ * for decoders and encoders.
+ */
+#ifndef WEFT_OF_TABLE_H
+#define WEFT_OF_TABLE_H
+
+#include "weft_of_message.h"
+
+#define WEFT_OF_MULTIPART_AGGREGATE 2
+#define WEFT_OF_MULTIPART_TABLE 3
+#define WEFT_OF_MULTIPART_TABLE_FEATURES 12
+#define WEFT_OF_MULTIPART_EXPERIMENTER 0xffff
+
+#define WEFT_OF_ALL_TABLES 0xff
+#define WEFT_OF_GROUP_MAX 0xffffff00U
+#define WEFT_OF_ALL_GROUPS 0xfffffffcU
+#define WEFT_OF_ANY_GROUP 0xffffffffU
+#define WEFT_OF_METER_MAX 0xffff0000U
+#define WEFT_OF_ALL_METERS 0xffffffffU
+
+enum weft_of_removal {
+	WEFT_OF_REMOVED_IDLE,
+	WEFT_OF_REMOVED_HARD,
+	WEFT_OF_REMOVED_DELETE,
+	WEFT_OF_REMOVED_GROUP_DELETE,
+};
+
+/* A DELETE of every rule in every table. */
+static inline void weft_of_delete_all_init(struct weft_of_flow_mod *fm)
+{
+	weft_of_flow_mod_init(fm, 0);
+	fm->command = WEFT_OF_DELETE;
+	fm->table_id = WEFT_OF_ALL_TABLES;
+}
+
+int weft_of_flow_removed_encode(uint8_t *out, size_t size, uint8_t version, uint32_t xid,
+				const struct weft_of_flow_removed *fr);
+
+/* Reads the body of a flow or aggregate statistics request, as the DELETE of the same rules. */
+enum weft_of_error weft_of_flow_request_decode(uint8_t version, struct weft_of_bytes body,
+					       struct weft_of_flow_mod *filter,
+					       struct weft_of_scratch *scratch);
+/* A whole request for the flow statistics of table 0. */
+int weft_of_flow_request_encode(uint8_t *out, size_t size, uint8_t version, uint32_t xid);
+
+/* One record of a flow statistics reply's body. */
+int weft_of_flow_stats_encode(uint8_t *out, size_t size, uint8_t version,
+			      const struct weft_of_flow_stats *stats);
+
+/* The body of an aggregate statistics reply. */
+#define WEFT_OF_AGGREGATE_LEN 24
+void weft_of_aggregate_encode(uint8_t *out, uint64_t packets, uint64_t bytes, uint32_t rules);
+
+/* Replaces the counts in a valid table statistics reply. `hide` clears those of lookups. */
+void weft_of_table_stats_edit(uint8_t *msg, uint32_t (*rules)(void *arg, uint8_t table), void *arg,
+			      bool hide);
+
+enum weft_of_thing {
+	WEFT_OF_PORT,
+	WEFT_OF_GROUP,
+	WEFT_OF_METER,
+};
+
+/* May change the number, which may be a reserved one. Returns false to reject it. */
+typedef bool weft_of_number_fn(void *arg, enum weft_of_thing thing, uint32_t *number);
+
+/*
+ * Passes through `edit` each port, group and meter that a message of valid length names, unless it
+ * is a FLOW_MOD, a PACKET_OUT or an event. In a list, a record with a rejected number is taken out.
+ * Otherwise a rejection makes the result WEFT_OF_E_PERMISSION.
+ */
+enum weft_of_error weft_of_numbers_edit(uint8_t *msg, weft_of_number_fn *edit, void *arg);
+
+/* Whether `test` accepts the actions of each bucket of a GROUP_MOD, and all are well formed. */
+bool weft_of_buckets_all(const uint8_t *msg, bool (*test)(void *arg, struct weft_actions actions),
+			 void *arg, struct weft_of_scratch *scratch);
+
+/* For a GROUP_MOD or METER_MOD of valid length, or the start of one that an error quotes. */
+#define WEFT_OF_THING_MOD_LEN 16
+
+static inline bool weft_of_thing_mod_deletes(const uint8_t *msg)
+{
+	return weft_load16(msg + 8) == 2;
+}
+
+static inline uint32_t weft_of_thing_mod_number(const uint8_t *msg)
+{
+	return weft_load32(msg + 12);
+}
+
+static inline void weft_of_thing_mod_set_number(uint8_t *msg, uint32_t number)
+{
+	weft_store32(msg + 12, number);
+}
+
+/* Writes the WEFT_OF_THING_MOD_LEN bytes that delete a group or a meter. */
+void weft_of_thing_delete_encode(uint8_t *out, uint8_t version, enum weft_of_thing thing,
+				 uint32_t number);
+
+/* Whether each of some whole OXM fields is, byte for byte, among `fields`. */
+bool weft_of_fields_include(struct weft_of_bytes fields, struct weft_of_bytes some);
+
+/* Writes the OXM field for a PACKET_IN's metadata. */
+#define WEFT_OF_METADATA_FIELD_LEN 12
+void weft_of_metadata_field_encode(uint8_t *out, uint64_t metadata);
+
+/* Whether OpenFlow 1.0 would rank a rule with this match above all others. */
+bool weft_of_match_outranks(uint8_t version, const struct weft_match *match);
+
+/*
+ * Takes bits out of a match until the version can express it and ranks it by its priority. Returns
+ * false if it had to take any.
+ */
+bool weft_of_match_widen(uint8_t version, struct weft_match *match);
+
+#endif
