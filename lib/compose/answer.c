@@ -1,105 +1,5 @@
-/* Holds a module's commands, and finds its verdict on the packet among them. */
+/* Finds a module's verdict on the packet among its commands. */
 #include "result.h"
-
-/* Copies bytes that a command points to; those within its message follow the message. */
-struct keeper {
-	struct weft_arena *arena;
-	const uint8_t *old_wire;
-	const uint8_t *new_wire;
-};
-
-static const uint8_t *keep_bytes(const struct keeper *k, const uint8_t *data, size_t len)
-{
-	uintptr_t offset = (uintptr_t)data - (uintptr_t)k->old_wire;
-
-	if (!len)
-		return NULL;
-	if (k->old_wire && offset < weft_of_len(k->old_wire))
-		return k->new_wire + offset;
-	return weft_arena_copy(k->arena, data, len);
-}
-
-static void keep_actions(const struct keeper *k, struct weft_actions *actions)
-{
-	struct weft_action *list;
-
-	if (!actions->count)
-		return;
-	list = weft_arena_alloc(k->arena, actions->count * sizeof(*list));
-	for (uint32_t i = 0; list && i < actions->count; i++) {
-		list[i] = actions->list[i];
-		if (WEFT_UNLIKELY(list[i].type == WEFT_ACTION_OPAQUE))
-			list[i].wire = keep_bytes(k, list[i].wire, list[i].len);
-	}
-	actions->list = list;
-}
-
-static const struct weft_of_flow_mod *keep_flow_mod(const struct keeper *k,
-						    const struct weft_of_flow_mod *given)
-{
-	struct weft_of_flow_mod *fm = weft_arena_copy(k->arena, given, sizeof(*fm));
-	struct weft_of_instructions *does;
-
-	if (!fm)
-		return NULL;
-	does = &fm->instructions;
-	keep_actions(k, &does->apply);
-	keep_actions(k, &does->write);
-	does->opaque.data = keep_bytes(k, does->opaque.data, does->opaque.len);
-	fm->opaque_fields.data = keep_bytes(k, fm->opaque_fields.data, fm->opaque_fields.len);
-	return fm;
-}
-
-static const struct weft_of_packet_out *keep_packet_out(const struct keeper *k,
-							const struct weft_of_packet_out *given,
-							const struct weft_view *view)
-{
-	struct weft_of_packet_out *po = weft_arena_copy(k->arena, given, sizeof(*po));
-
-	if (!po)
-		return NULL;
-	keep_actions(k, &po->actions);
-	if (po->data != view->packet.data)
-		po->data = keep_bytes(k, po->data, po->len);
-	return po;
-}
-
-static struct weft_held *keep(struct weft_call *call, const struct weft_command *command)
-{
-	struct keeper k = {.arena = &call->txn->arena, .old_wire = command->wire};
-	struct weft_held *held = weft_arena_alloc(k.arena, sizeof(*held));
-
-	if (command->wire)
-		k.new_wire = weft_arena_copy(k.arena, command->wire, weft_of_len(command->wire));
-	if (!held || k.arena->exhausted)
-		return NULL;
-	*held = (struct weft_held){.command = *command};
-	held->command.wire = k.new_wire;
-	if (command->fm)
-		held->command.fm = keep_flow_mod(&k, command->fm);
-	if (command->po)
-		held->command.po = keep_packet_out(&k, command->po, call->view);
-	return k.arena->exhausted ? NULL : held;
-}
-
-bool weft_call_add(struct weft_call *call, const struct weft_command *command)
-{
-	bool too_many =
-		call->txn->trigger == WEFT_ON_PACKET_IN && call->commands >= WEFT_CALL_MAX_COMMANDS;
-	struct weft_held *held = too_many ? NULL : keep(call, command);
-
-	if (!held) {
-		call->failed = true;
-		return false;
-	}
-	if (call->last)
-		call->last->next = held;
-	else
-		call->first = held;
-	call->last = held;
-	call->commands++;
-	return true;
-}
 
 static bool names_buffer(uint32_t buffer_id, const struct weft_view *view)
 {
@@ -128,14 +28,8 @@ static bool adds_rule(const struct weft_of_flow_mod *fm, uint8_t version)
 
 static bool is_verdict_rule(const struct weft_call *call, const struct weft_of_flow_mod *fm)
 {
-	static const struct weft_flow any;
-
-	if (!adds_rule(fm, call->txn->version) || fm->table_id != call->view->packet.table_id ||
-	    !weft_match_covers(&fm->match, &call->view->flow))
-		return false;
-	/* A table-miss rule asks for packets, and says nothing about them. */
-	return fm->priority || !rule_only_asks(fm) ||
-	       memcmp(&fm->match.mask, &any, sizeof(any)) != 0;
+	return adds_rule(fm, call->txn->version) && fm->table_id == call->table &&
+	       weft_match_covers(&fm->match, &call->view->flow) && !weft_rule_is_miss(fm);
 }
 
 bool weft_call_is_about(const struct weft_call *call, const struct weft_command *command)
@@ -185,6 +79,7 @@ static void find_verdict(struct weft_call *call, struct verdict *v)
 	}
 	if (v->rule) {
 		v->rule->turn = TURN_NEVER;
+		call->verdict = &v->rule->command;
 		verdicts++;
 	}
 	v->others = verdicts < call->commands;
@@ -195,6 +90,8 @@ static void give_turns(struct weft_call *call, const struct verdict *v)
 {
 	bool after_rule = false;
 	bool after_packet = false;
+	/* A derived rule should allow for all the rules that come with its verdict. */
+	bool early = call->txn->plan.tracked;
 
 	for (struct weft_held *held = call->first; held; held = held->next) {
 		const uint8_t *wire = held->command.wire;
@@ -203,11 +100,14 @@ static void give_turns(struct weft_call *call, const struct verdict *v)
 		if (held->turn == TURN_NEVER) {
 			after_rule |= held == v->rule;
 			after_packet |= held != v->rule;
+		} else if (early && adds_rule(held->command.fm, call->txn->version)) {
+			held->turn = TURN_BEFORE_RULE;
 		} else if (after_packet && (barrier || after_rule || !v->rule)) {
 			held->turn = TURN_LAST;
 		} else if (after_rule) {
 			held->turn = TURN_BEFORE_PACKET;
 		}
+		early &= held->turn == TURN_NEVER || held->turn == TURN_BEFORE_RULE;
 		after_packet |= held == v->buffer && !v->packet;
 	}
 }
@@ -284,6 +184,7 @@ static struct weft_result *take_packet_outs(struct weft_call *call, const struct
 			return NULL;
 		own->next = result;
 		own->flow_mod = true;
+		own->calls = result->calls;
 		result->rule_only = true;
 		result->packet = NULL;
 	}
@@ -296,48 +197,94 @@ static struct weft_result *take_packet_outs(struct weft_call *call, const struct
 	return own;
 }
 
-static void take_silence(const struct weft_call *call, const struct weft_node *node,
-			 const struct verdict *v, struct weft_result *result)
+static void take_silence(const struct weft_call *call, const struct verdict *v,
+			 struct weft_result *result)
 {
-	result->effect.drops = node->drop_if_silent;
+	static const struct weft_action tell = {
+		.type = WEFT_ACTION_OUTPUT, .len = UINT16_MAX, .arg = WEFT_PORT_CONTROLLER};
+	static const struct copy told = {.exit = &tell};
+	const struct weft_node *node = call->node;
+
+	if (WEFT_UNLIKELY(call->listens))
+		result->effect = (struct effect){.copies = &told, .count = 1};
+	result->effect.drops = node->drop_if_silent && !call->txn->oracle;
 	result->region.pins |=
 		node->decides_on_all ? weft_of_matchable(call->txn->version) : node->decides_on;
 	/* It acted on this packet in a way that no rule repeats. */
 	result->region.just_this = v->other_packets || v->buffer;
 }
 
-struct weft_result *answer_result(struct weft_call *call, const struct weft_node *node,
-				  uint64_t read)
+/*
+ * The rest of the verdict lies in the module's later tables, which this answer may yet change. So
+ * the packet goes round again, unless a PACKET_OUT says what to do with it.
+ */
+static struct weft_result *take_jump(struct weft_call *call, struct verdict *v,
+				     struct weft_result *result)
 {
+	v->rule = NULL;
+	if (v->packet && !only_to_table(v->packet->command.po->actions))
+		return take_packet_outs(call, v, result);
+	call->txn->resubmit |= v->packet || v->buffer;
+	result->effect.drops = true;
+	result->region.just_this = true;
+	return result;
+}
+
+static struct weft_result *take_verdict(struct weft_call *call, struct verdict *v,
+					struct weft_result *result)
+{
+	bool tracked = call->txn->plan.tracked;
+
+	result->actors = 1U << call->module;
+	if (WEFT_UNLIKELY(v->rule && (v->rule->command.fm->instructions.has & WEFT_OF_HAS_GOTO)) &&
+	    tracked)
+		return take_jump(call, v, result);
+	result->packet = v->buffer;
+	if (v->rule)
+		take_rule(call->txn, result, v->rule);
+	if (v->rule && v->others && !tracked)
+		avoid_holes(call, v, result);
+	return v->packet ? take_packet_outs(call, v, result) : result;
+}
+
+struct weft_result *answer_result(struct weft_call *call, uint64_t read)
+{
+	const struct weft_node *node = call->node;
 	struct weft_txn *txn = call->txn;
 	struct weft_result *result = result_new(txn, 0);
 	struct verdict v = {0};
 
 	if (!result)
 		return NULL;
-	find_verdict(call, &v);
+	if (WEFT_UNLIKELY(call->recalled)) {
+		/* As in a switch, the rule deals with the packet, whatever its author does. */
+		v = (struct verdict){
+			.rule = call->recalled, .buffer = call->recalled, .flow_mod = true};
+		txn->has_others |= call->commands > 0;
+	} else {
+		find_verdict(call, &v);
+	}
 	if (WEFT_UNLIKELY(v.others)) {
 		txn->has_others = true;
 		give_turns(call, &v);
 	}
-	if (txn->plan.spec->narrow_rules)
-		result->pins_if_guarded = read;
+	result->calls = WEFT_BIT(node->call);
 
-	if (WEFT_UNLIKELY(call->failed)) {
+	if (WEFT_UNLIKELY(call->failed) && (!call->recalled || node->drop_on_failure)) {
 		result->effect.drops = node->drop_on_failure;
 		result->region.just_this = true;
 	} else if (!v.rule && !v.packet) {
 		result->flow_mod = v.flow_mod;
-		take_silence(call, node, &v, result);
+		take_silence(call, &v, result);
 	} else {
 		result->flow_mod = v.flow_mod;
-		result->packet = v.buffer;
-		if (v.rule)
-			take_rule(txn, result, v.rule);
-		if (v.rule && v.others)
-			avoid_holes(call, &v, result);
-		if (v.packet)
-			result = take_packet_outs(call, &v, result);
+		result = take_verdict(call, &v, result);
+	}
+	if (WEFT_UNLIKELY(call->way))
+		sequence_resume(call, result);
+	for (struct weft_result *part = result; part; part = part->next) {
+		part->pins_if_guarded |= txn->plan.spec->narrow_rules ? read : 0;
+		part->region.just_this |= call->inexact;
 	}
 	if (result)
 		result->veto = node->veto && result->effect.drops;

@@ -1,6 +1,14 @@
 /* How commands stand to the packets that switches hold. */
 #include "weft_command.h"
 
+bool weft_rule_is_miss(const struct weft_of_flow_mod *fm)
+{
+	static const struct weft_flow any;
+
+	return !fm->priority && weft_rule_only_asks(&fm->instructions) && !fm->opaque_fields.len &&
+	       memcmp(&fm->match.mask, &any, sizeof(any)) == 0;
+}
+
 bool weft_command_releases(const struct weft_command *command)
 {
 	const struct weft_of_packet_out *po = command->po;
@@ -21,7 +29,7 @@ struct weft_command weft_command_unbuffer(const struct weft_command *command,
 	struct weft_command changed = {.dpid = command->dpid, .author = command->author};
 
 	if (command->fm) {
-		*fm = *command->fm;
+		*fm = command->written ? *command->written : *command->fm;
 		fm->buffer_id = WEFT_OF_NO_BUFFER;
 		changed.fm = fm;
 	} else {

@@ -14,6 +14,19 @@ bool weft_condition_admits(const struct weft_condition *condition, uint64_t dpid
 	return *at == dpid;
 }
 
+unsigned int weft_condition_matches(const struct weft_condition *condition,
+				    struct weft_match *matches)
+{
+	matches[0] = condition->match;
+	if (!matches[0].mask.ip_proto || matches[0].mask.eth_type)
+		return 1;
+	matches[0].mask.eth_type = UINT16_MAX;
+	matches[1] = matches[0];
+	matches[0].value.eth_type = htobe16(ETHERTYPE_IP);
+	matches[1].value.eth_type = htobe16(ETHERTYPE_IPV6);
+	return 2;
+}
+
 /* Whether the packet has the field. Fields share storage, so a value means nothing without this. */
 static enum weft_truth has_field(const struct weft_subject *subject, uint64_t bit)
 {
@@ -31,17 +44,6 @@ static enum weft_truth has_field(const struct weft_subject *subject, uint64_t bi
 	return type_known && proto_known ? WEFT_TRUE : WEFT_UNDECIDED;
 }
 
-static bool field_differs(const struct weft_match *match, const struct weft_flow *flow,
-			  enum weft_field field)
-{
-	unsigned int end = weft_fields[field].offset + weft_fields[field].len;
-
-	for (unsigned int i = weft_fields[field].offset; i < end; i++)
-		if ((flow->bytes[i] & match->mask.bytes[i]) != match->value.bytes[i])
-			return true;
-	return false;
-}
-
 static enum weft_truth test_field(const struct weft_match *match, enum weft_field field,
 				  const struct weft_subject *subject, uint64_t *read)
 {
@@ -50,7 +52,7 @@ static enum weft_truth test_field(const struct weft_match *match, enum weft_fiel
 	if (present != WEFT_FALSE && (subject->unknown & WEFT_BIT(field)))
 		return WEFT_UNDECIDED;
 	*read |= WEFT_BIT(field);
-	if (present == WEFT_FALSE || field_differs(match, subject->flow, field))
+	if (present == WEFT_FALSE || weft_match_field_differs(match, subject->flow, field))
 		return WEFT_FALSE;
 	return present;
 }

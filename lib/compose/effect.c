@@ -1,30 +1,17 @@
 /* Turns action lists into effects, and compares and combines them. */
 #include "effect.h"
-
-static bool is_exit(const struct weft_action *action)
-{
-	return action->type == WEFT_ACTION_OUTPUT || action->type == WEFT_ACTION_ENQUEUE ||
-	       action->type == WEFT_ACTION_GROUP;
-}
-
-static bool is_opaque(const struct weft_action *action)
-{
-	return action->type == WEFT_ACTION_OPAQUE || action->type == WEFT_ACTION_PUSH_PBB ||
-	       action->type == WEFT_ACTION_POP_PBB;
-}
+#include "weft_command.h"
 
 static bool only_to_controller(struct weft_actions actions)
 {
 	for (uint32_t i = 0; i < actions.count; i++)
-		if (!copy_is_for_controller(&(struct copy){.exit = &actions.list[i]}))
+		if (!weft_action_tells_controller(&actions.list[i]))
 			return false;
 	return true;
 }
 
-bool rule_only_asks(const struct weft_of_flow_mod *fm)
+bool weft_rule_only_asks(const struct weft_of_instructions *does)
 {
-	const struct weft_of_instructions *does = &fm->instructions;
-
 	return does->apply.count + does->write.count > 0 && !instructions_go_on(does) &&
 	       only_to_controller(does->apply) && only_to_controller(does->write);
 }
@@ -45,11 +32,11 @@ void effect_of_actions(struct weft_arena *arena, struct effect *effect, struct w
 	uint32_t exits = 0;
 
 	for (uint32_t i = 0; i < actions.count; i++) {
-		if (WEFT_UNLIKELY(is_opaque(&actions.list[i]))) {
+		if (WEFT_UNLIKELY(weft_action_is_opaque(&actions.list[i]))) {
 			make_opaque(arena, effect, actions);
 			return;
 		}
-		if (is_exit(&actions.list[i]))
+		if (weft_action_is_exit(&actions.list[i]))
 			exits++;
 		else if (exits)
 			interleaved = true;
@@ -64,7 +51,7 @@ void effect_of_actions(struct weft_arena *arena, struct effect *effect, struct w
 	effect->copies = copies;
 	effect->edits.list = gathered ? gathered : actions.list;
 	for (uint32_t i = 0; i < actions.count; i++) {
-		if (is_exit(&actions.list[i])) {
+		if (weft_action_is_exit(&actions.list[i])) {
 			copies[effect->count] = (struct copy){effect->edits, &actions.list[i]};
 			effect->forwards |= !copy_is_for_controller(&copies[effect->count++]);
 		} else if (gathered) {
@@ -75,49 +62,18 @@ void effect_of_actions(struct weft_arena *arena, struct effect *effect, struct w
 	}
 }
 
-/* An action set runs in this order, whatever order it was written in. */
-static const uint8_t set_order[] = {
-	WEFT_ACTION_COPY_TTL_IN,  WEFT_ACTION_POP_VLAN,	    WEFT_ACTION_POP_MPLS,
-	WEFT_ACTION_PUSH_MPLS,	  WEFT_ACTION_PUSH_VLAN,    WEFT_ACTION_COPY_TTL_OUT,
-	WEFT_ACTION_DEC_NW_TTL,	  WEFT_ACTION_DEC_MPLS_TTL, WEFT_ACTION_SET_NW_TTL,
-	WEFT_ACTION_SET_MPLS_TTL, WEFT_ACTION_SET_FIELD,    WEFT_ACTION_SET_QUEUE,
-	WEFT_ACTION_GROUP,	  WEFT_ACTION_OUTPUT,
-};
-
-/* A set holds one action of each type, or of each field: the last that was written. */
-static bool stays_in_set(struct weft_actions written, uint32_t index)
-{
-	const struct weft_action *action = &written.list[index];
-
-	for (uint32_t i = index + 1; i < written.count; i++)
-		if (written.list[i].type == action->type && written.list[i].field == action->field)
-			return false;
-	return true;
-}
-
 static struct weft_actions apply_then_set(struct weft_arena *arena,
 					  const struct weft_of_instructions *does)
 {
 	struct weft_action *list =
 		weft_arena_alloc(arena, (does->apply.count + does->write.count) * sizeof(*list));
 	uint32_t count = 0;
-	bool left = false;
 
 	if (!list)
 		return (struct weft_actions){0};
 	for (; count < does->apply.count; count++)
 		list[count] = does->apply.list[count];
-	/* A group in the set takes the place of its output. */
-	for (size_t step = 0; step < WEFT_DIM(set_order) && !left; step++) {
-		for (uint32_t i = 0; i < does->write.count; i++) {
-			if (does->write.list[i].type != set_order[step] ||
-			    !stays_in_set(does->write, i))
-				continue;
-			list[count++] = does->write.list[i];
-			left = is_exit(&does->write.list[i]);
-		}
-	}
-	return (struct weft_actions){list, count};
+	return (struct weft_actions){list, count + weft_actions_of_set(list + count, does->write)};
 }
 
 void effect_of_rule(struct weft_arena *arena, struct effect *effect,
@@ -126,7 +82,7 @@ void effect_of_rule(struct weft_arena *arena, struct effect *effect,
 	bool opaque = instructions_go_on(does);
 
 	for (uint32_t i = 0; i < does->write.count; i++)
-		opaque |= is_opaque(&does->write.list[i]);
+		opaque |= weft_action_is_opaque(&does->write.list[i]);
 	if (opaque) {
 		make_opaque(arena, effect, does->apply);
 		effect->rest = does;
@@ -188,8 +144,7 @@ static bool same_rest(const struct weft_of_instructions *a, const struct weft_of
 		return a == b;
 	return a->has == b->has && a->goto_table == b->goto_table && a->metadata == b->metadata &&
 	       a->metadata_mask == b->metadata_mask && weft_actions_equal(a->write, b->write) &&
-	       a->opaque.len == b->opaque.len &&
-	       (!a->opaque.len || !memcmp(a->opaque.data, b->opaque.data, a->opaque.len));
+	       weft_of_bytes_equal(a->opaque, b->opaque);
 }
 
 bool effect_agrees(const struct effect *a, const struct effect *b)

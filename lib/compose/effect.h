@@ -36,17 +36,13 @@ static inline bool effect_is_silent(const struct effect *effect)
 
 static inline bool copy_is_for_controller(const struct copy *copy)
 {
-	return copy->exit && copy->exit->type == WEFT_ACTION_OUTPUT &&
-	       copy->exit->arg == WEFT_PORT_CONTROLLER;
+	return copy->exit && weft_action_tells_controller(copy->exit);
 }
 
 static inline bool instructions_go_on(const struct weft_of_instructions *does)
 {
 	return (does->has & WEFT_OF_HAS_GOTO) || does->opaque.len;
 }
-
-/* Whether all that the rule does is to send packets to the controller. */
-bool rule_only_asks(const struct weft_of_flow_mod *fm);
 
 void effect_of_actions(struct weft_arena *arena, struct effect *effect,
 		       struct weft_actions actions);

@@ -108,7 +108,37 @@ static bool defies_verdict(const struct weft_call *call, const struct weft_comma
 		return true;
 	if (!drops)
 		return false;
-	return command->dpid != call->txn->plan.dpid || (result->veto && !call->frame->node->veto);
+	return command->dpid != call->txn->plan.dpid || (result->veto && !call->node->veto);
+}
+
+/* A module that only got a copy must not send the packet on past its guards. */
+static bool resends_copy(const struct weft_call *call, const struct weft_command *command)
+{
+	return (call->recalled || !call->node) && (call->txn->plan.guarded >> call->module & 1) &&
+	       answer_sends_packet(command, call->view);
+}
+
+static void learn(const struct emitter *out, const struct weft_command *command, bool reactive)
+{
+	struct weft_command own = *command;
+
+	if (WEFT_UNLIKELY(command->written))
+		own.fm = command->written;
+	out->sink->learn(out->arg, &own, reactive);
+}
+
+/* A verdict stays its author's rule whatever became of it here. */
+static void learn_verdicts(const struct emitter *out)
+{
+	for (const struct weft_call *call = out->txn->first; call; call = call->next) {
+		if (!call->verdict ||
+		    WEFT_CONTAINER(call->verdict, struct weft_held, command)->refusal)
+			continue;
+		if (WEFT_UNLIKELY(call->failed))
+			out->sink->refuse(out->arg, call->verdict, WEFT_OF_E_PERMISSION);
+		else
+			learn(out, call->verdict, true);
+	}
 }
 
 static void emit_other(struct emitter *out, const struct weft_call *call, struct weft_held *held)
@@ -118,6 +148,7 @@ static void emit_other(struct emitter *out, const struct weft_call *call, struct
 	struct weft_txn *txn = out->txn;
 	struct weft_of_packet_out po;
 	struct weft_of_flow_mod fm;
+	enum weft_ruling ruling;
 
 	if (defies_verdict(call, &command))
 		return;
@@ -127,17 +158,16 @@ static void emit_other(struct emitter *out, const struct weft_call *call, struct
 	}
 	if (names_buffer(txn, &command))
 		command = weft_command_unbuffer(&held->command, &txn->view.packet, &fm, &po);
-	switch (weft_plan_judge(&txn->plan, &command, origin, txn->view.packet.table_id)) {
-	case WEFT_RULING_REFUSE:
+	ruling = weft_plan_judge(&txn->plan, &command, origin, call->table);
+	if (ruling == WEFT_RULING_REFUSE || resends_copy(call, &held->command)) {
 		out->sink->refuse(out->arg, &held->command, WEFT_OF_E_PERMISSION);
-		break;
-	case WEFT_RULING_WITHHOLD:
+	} else if (command.fm && txn->plan.tracked) {
+		learn(out, &command, ruling == WEFT_RULING_WITHHOLD);
+	} else if (ruling == WEFT_RULING_WITHHOLD) {
 		txn->notes |= WEFT_TXN_WITHHELD;
-		break;
-	default:
-		held->sent = !other_call_sent(call, &held->command);
-		if (held->sent)
-			out->sink->send(out->arg, &command);
+	} else if (!other_call_sent(call, &held->command)) {
+		held->sent = true;
+		out->sink->send(out->arg, &command);
 	}
 }
 
@@ -165,6 +195,8 @@ static void emit_merged(struct emitter *out)
 		txn->notes |= WEFT_TXN_VETO;
 	emit_turn(out, TURN_NEVER);
 	emit_turn(out, TURN_BEFORE_RULE);
+	if (txn->plan.tracked)
+		learn_verdicts(out);
 	verdict_send_rules(out);
 	emit_turn(out, TURN_BEFORE_PACKET);
 	verdict_send_packet(out);
@@ -179,7 +211,8 @@ static void emit_nothing(struct emitter *out)
 	out->txn->notes |= WEFT_TXN_NO_MEMORY;
 	for (const struct weft_call *call = out->txn->first; call; call = call->next)
 		for (const struct weft_held *held = call->first; held; held = held->next)
-			out->sink->refuse(out->arg, &held->command, WEFT_OF_E_BUSY);
+			if (held != call->recalled)
+				out->sink->refuse(out->arg, &held->command, WEFT_OF_E_BUSY);
 	free_buffer(out);
 }
 

@@ -14,13 +14,20 @@ static enum weft_ruling judge_rule(const struct weft_plan *plan, const struct we
 {
 	const struct weft_of_flow_mod *fm = command->fm;
 	uint32_t guarded = weft_rule_drops(fm) ? plan->drop_guarded : plan->guarded;
+	bool has_guard = guarded >> command->author.module & 1;
 
-	if (!(guarded >> command->author.module & 1))
+	if (plan->tracked)
+		return origin == WEFT_ORIGIN_AHEAD || weft_rule_only_asks(&fm->instructions) ||
+				       !((has_guard && plan->spec->narrow_rules) || fm->table_id)
+			       ? WEFT_RULING_SEND
+			       : WEFT_RULING_WITHHOLD;
+	if (!has_guard)
 		return WEFT_RULING_SEND;
 	if (weft_command_releases(command))
 		return WEFT_RULING_REFUSE;
 	/* A later table gets only the packets that an earlier rule, itself judged, sends there. */
-	if (!plan->spec->narrow_rules || fm->table_id > table || rule_only_asks(fm))
+	if (!plan->spec->narrow_rules || fm->table_id > table ||
+	    weft_rule_only_asks(&fm->instructions))
 		return WEFT_RULING_SEND;
 	return origin == WEFT_ORIGIN_AHEAD ? WEFT_RULING_WARN : WEFT_RULING_WITHHOLD;
 }
@@ -36,6 +43,10 @@ enum weft_ruling weft_plan_judge(const struct weft_plan *plan, const struct weft
 	if (origin == WEFT_ORIGIN_LATE)
 		return plan->solo && !plan->solo->drop_on_failure ? WEFT_RULING_SEND
 								  : WEFT_RULING_REFUSE;
+	/* Whose packet a buffer holds is known only in that packet's transaction. */
+	if (plan->spec->modules[command->author.module].slice &&
+	    (is_rule ? command->fm->buffer_id : command->po->buffer_id) != WEFT_OF_NO_BUFFER)
+		return WEFT_RULING_REFUSE;
 	if (is_rule)
 		return judge_rule(plan, command, origin, table);
 

@@ -131,6 +131,7 @@ static void discard_conflicts(struct weft_txn *txn, const struct weft_frame *fra
 		overrule(peer);
 		*result = (struct weft_result){.region = result->region,
 					       .pins_if_guarded = result->pins_if_guarded,
+					       .calls = result->calls,
 					       .idle_timeout = result->idle_timeout,
 					       .hard_timeout = result->hard_timeout};
 	}
@@ -220,6 +221,7 @@ static struct weft_result *leave_unresolved(struct weft_txn *txn, const struct w
 
 			next = result->next;
 			result->next = NULL;
+			result->unresolved = true;
 			add_unresolved(txn, &list, result);
 		}
 	}

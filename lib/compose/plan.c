@@ -23,8 +23,11 @@ static bool arm_is_open(const struct weft_node *arm, uint64_t dpid)
 
 static bool call_is_open(const struct weft_spec *spec, const struct weft_node *call, uint64_t dpid)
 {
+	const struct weft_spec_module *module = &spec->modules[call->module];
+
 	if (!weft_condition_admits(call->condition, dpid) ||
-	    !weft_condition_admits(spec->modules[call->module].condition, dpid))
+	    !weft_condition_admits(module->condition, dpid) ||
+	    (module->slice && !weft_condition_admits(module->slice->datapaths, dpid)))
 		return false;
 	for (const struct weft_node *node = call; node->parent; node = node->parent)
 		if (node->parent->kind == WEFT_NODE_BRANCH && !arm_is_open(node, dpid))
@@ -32,9 +35,9 @@ static bool call_is_open(const struct weft_spec *spec, const struct weft_node *c
 	return true;
 }
 
-static bool gets_all_packets(const struct weft_plan *plan, const struct weft_node *call)
+bool weft_plan_always_calls(const struct weft_plan *plan, const struct weft_node *call)
 {
-	if (!holds_for_all_packets(call->condition) ||
+	if (plan->spec->modules[call->module].slice || !holds_for_all_packets(call->condition) ||
 	    !holds_for_all_packets(plan->spec->modules[call->module].condition))
 		return false;
 	for (const struct weft_node *node = call->parent; node; node = node->parent)
@@ -44,22 +47,27 @@ static bool gets_all_packets(const struct weft_plan *plan, const struct weft_nod
 	return true;
 }
 
-static bool is_observer(const struct weft_node *call)
-{
-	return !call->decides_on_all && !call->decides_on && !call->drop_if_silent;
-}
+enum say {
+	SAY_ANY,
+	SAY_DECIDES,
+	SAY_VETO,
+};
 
-/* The modules with a say under `node`; with `vetoes`, only those that have a veto. */
-static uint32_t deciders(const struct weft_plan *plan, const struct weft_node *node, bool vetoes)
+/* The modules under `node` that have this kind of say. */
+static uint32_t with_say(const struct weft_plan *plan, const struct weft_node *node, enum say say)
 {
 	uint32_t modules = 0;
 
 	if (!weft_plan_reaches(plan, node))
 		return 0;
-	if (node->kind == WEFT_NODE_CALL)
-		return (vetoes ? node->veto : !is_observer(node)) ? 1U << node->module : 0;
+	if (node->kind == WEFT_NODE_CALL) {
+		bool has =
+			say == SAY_VETO ? node->veto : say == SAY_ANY || !weft_call_observes(node);
+
+		return has ? 1U << node->module : 0;
+	}
 	for (const struct weft_node *child = node->first; child; child = child->next)
-		modules |= deciders(plan, child, vetoes);
+		modules |= with_say(plan, child, say);
 	return modules;
 }
 
@@ -85,7 +93,7 @@ static bool sibling_overrules(const struct weft_node *parent, bool before, bool 
 }
 
 static uint32_t guards_of_call(const struct weft_plan *plan, const struct weft_node *call,
-			       bool drop)
+			       bool drop, enum say say)
 {
 	uint32_t guards = 0;
 
@@ -97,16 +105,18 @@ static uint32_t guards_of_call(const struct weft_plan *plan, const struct weft_n
 			if (other == node)
 				before = false;
 			else if (sibling_overrules(node->parent, before, drop, call->veto))
-				guards |= deciders(plan, other, false);
+				guards |= with_say(plan, other, say);
 			else if (!drop)
-				guards |= deciders(plan, other, true);
+				guards |= with_say(plan, other, SAY_VETO);
 		}
 	}
 	return guards;
 }
 
-uint32_t weft_plan_guards(const struct weft_plan *plan, unsigned int module, bool drop)
+static uint32_t guards_of(const struct weft_plan *plan, unsigned int module, bool drop,
+			  enum say say)
 {
+	const struct weft_spec_module *modules = plan->spec->modules;
 	uint32_t guards = 0;
 
 	for (unsigned int i = 0; i < plan->spec->node_count; i++) {
@@ -114,9 +124,23 @@ uint32_t weft_plan_guards(const struct weft_plan *plan, unsigned int module, boo
 
 		if (node->kind == WEFT_NODE_CALL && node->module == module &&
 		    weft_plan_reaches(plan, node))
-			guards |= guards_of_call(plan, node, drop);
+			guards |= guards_of_call(plan, node, drop, say);
 	}
-	return guards & ~(1U << module);
+	WEFT_FOREACH_BIT(guard, guards)
+		if (guard == module ||
+		    weft_slice_apart(modules[module].slice, modules[guard].slice))
+			guards &= ~(1U << guard);
+	return guards;
+}
+
+uint32_t weft_plan_guards(const struct weft_plan *plan, unsigned int module, bool drop)
+{
+	return guards_of(plan, module, drop, SAY_DECIDES);
+}
+
+uint32_t weft_plan_overrulers(const struct weft_plan *plan, unsigned int module, bool drop)
+{
+	return guards_of(plan, module, drop, SAY_ANY);
 }
 
 void weft_plan_make(struct weft_plan *plan, const struct weft_spec *spec, uint64_t dpid)
@@ -134,8 +158,10 @@ void weft_plan_make(struct weft_plan *plan, const struct weft_spec *spec, uint64
 		plan->modules |= 1U << call->module;
 		plan->solo = calls++ ? NULL : call;
 	}
-	plan->direct =
-		plan->solo && !plan->solo->drop_if_silent && gets_all_packets(plan, plan->solo);
+	plan->direct = plan->solo && !plan->solo->drop_if_silent &&
+		       weft_plan_always_calls(plan, plan->solo);
+	if (spec->track_rules && (calls > 1 || (calls && spec->modules[plan->solo->module].slice)))
+		weft_plan_track(plan);
 	WEFT_FOREACH_BIT(module, plan->modules) {
 		if (weft_plan_guards(plan, module, false))
 			plan->guarded |= 1U << module;

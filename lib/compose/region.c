@@ -77,10 +77,10 @@ static bool is_tag_type(uint16_t eth_type)
 	return eth_type == htobe16(0x8100) || eth_type == htobe16(0x88a8);
 }
 
-void region_pull_back(struct weft_txn *txn, struct region *region, struct weft_actions edits,
+void region_pull_back(struct weft_arena *arena, struct region *region, struct weft_actions edits,
 		      const struct weft_view *before, const struct weft_view *after)
 {
-	struct weft_flow *mask = weft_arena_alloc(&txn->arena, sizeof(*mask));
+	struct weft_flow *mask = weft_arena_alloc(arena, sizeof(*mask));
 	uint64_t set = overwritten(edits, after);
 	unsigned int kinds = edits_kinds(edits);
 	uint64_t read;
@@ -104,4 +104,22 @@ void region_pull_back(struct weft_txn *txn, struct region *region, struct weft_a
 		region->pins |= through_tags(mask, read, kinds);
 	if ((kinds & EDIT_MOVES_MPLS) || before->flow.eth_type != after->flow.eth_type)
 		region->pins |= through_layers(region, mask, read, kinds);
+}
+
+bool weft_view_pull_back(struct weft_arena *arena, struct weft_flow *mask,
+			 const struct weft_view *before, struct weft_actions edits,
+			 const struct weft_view *after, const struct weft_flow *later)
+{
+	struct region region = {.mask = later};
+	struct weft_flow earlier;
+
+	if (!edits.count) {
+		weft_flow_or(mask, later);
+		return true;
+	}
+	region_pull_back(arena, &region, edits, before, after);
+	if (region.just_this || arena->exhausted || !region_mask(&region, before, &earlier))
+		return false;
+	weft_flow_or(mask, &earlier);
+	return true;
 }

@@ -1,11 +1,6 @@
 /* What one result takes over from another that shaped it, or could have. */
 #include "result.h"
 
-static uint16_t shorter(uint16_t a, uint16_t b)
-{
-	return !a || (b && b < a) ? b : a;
-}
-
 static void intersect(struct weft_txn *txn, struct region *region, const struct region *other)
 {
 	struct weft_flow *both;
@@ -32,8 +27,8 @@ static void narrow(struct weft_txn *txn, struct weft_result *result, const struc
 	intersect(txn, &result->region, &to->region);
 	result->region.pins |= result->pins_if_guarded | to->pins_if_guarded;
 	/* When a module's rule ends, it expects to be asked again. */
-	result->idle_timeout = shorter(result->idle_timeout, to->idle_timeout);
-	result->hard_timeout = shorter(result->hard_timeout, to->hard_timeout);
+	result->idle_timeout = weft_of_shorter_timeout(result->idle_timeout, to->idle_timeout);
+	result->hard_timeout = weft_of_shorter_timeout(result->hard_timeout, to->hard_timeout);
 }
 
 static void take_packet(struct weft_result *result, const struct weft_result *other)
@@ -54,6 +49,8 @@ void result_join(struct weft_txn *txn, struct weft_result *result, const struct 
 		result->region.just_this = true; /* a rule has one meter */
 	result->written_rule = NULL;
 	result->written_packet = NULL;
+	result->calls |= other->calls;
+	result->actors |= other->actors;
 	result->flags |= other->flags;
 	result->veto |= other->veto;
 	result->flow_mod |= other->flow_mod;
@@ -63,6 +60,7 @@ void result_guard(struct weft_txn *txn, struct weft_result *list, const struct w
 {
 	for (struct weft_result *result = list; result; result = result->next) {
 		take_packet(result, guard);
+		result->calls |= guard->calls;
 		result->flow_mod |= guard->flow_mod && effect_is_silent(&guard->effect);
 		if (txn->plan.spec->narrow_rules)
 			narrow(txn, result, guard);

@@ -51,11 +51,15 @@ struct weft_result {
 	/* Results that are sent beside this one, unresolved. */
 	struct weft_result *next;
 
+	uint64_t calls;	 /* as in struct weft_derived */
+	uint32_t actors; /* as in struct weft_outcome */
+
 	uint16_t idle_timeout;
 	uint16_t hard_timeout;
 	uint16_t flags;
 	bool rule_only; /* another result in the list has the packet */
 	bool rule_sent;
+	bool unresolved;
 	bool veto;
 	bool flow_mod; /* some FLOW_MOD was given */
 };
@@ -99,8 +103,7 @@ void result_keep_packet(struct weft_txn *txn, struct weft_result *list);
 void result_refuse(struct weft_txn *txn, struct weft_result *result);
 
 /* Reads an ended call's commands. `read` is the set of fields that its conditions looked at. */
-struct weft_result *answer_result(struct weft_call *call, const struct weft_node *node,
-				  uint64_t read);
+struct weft_result *answer_result(struct weft_call *call, uint64_t read);
 /* Whether the command is a PACKET_OUT of the packet in `view`. */
 bool answer_sends_packet(const struct weft_command *command, const struct weft_view *view);
 
@@ -115,6 +118,9 @@ struct weft_result *sequence_merge(struct weft_txn *txn, struct weft_result *so_
 				   struct weft_result *stage, const struct weft_view *before,
 				   const struct weft_view *after);
 
+/* Restates the answer of a call that weft_call_resume() has moved on, for the packet as it came. */
+void sequence_resume(struct weft_call *call, struct weft_result *answer);
+
 /* Merges the results of a parallel node's children, which have all ended. */
 struct weft_result *parallel_merge(struct weft_txn *txn, const struct weft_frame *frame);
 
@@ -126,11 +132,15 @@ struct emitter {
 	bool buffer_released;
 };
 
+/* Returns false if no rule does it. `flow` and `restored` are as for effect_serialize(). */
+bool verdict_instructions(struct weft_txn *txn, const struct weft_result *result,
+			  const struct weft_flow *flow, struct weft_of_instructions *does,
+			  uint64_t *restored);
 void verdict_send_rules(struct emitter *out);
 void verdict_send_packet(struct emitter *out);
 
 /* Restates a region of packets as `edits` left them in terms of the packets as they came. */
-void region_pull_back(struct weft_txn *txn, struct region *region, struct weft_actions edits,
+void region_pull_back(struct weft_arena *arena, struct region *region, struct weft_actions edits,
 		      const struct weft_view *before, const struct weft_view *after);
 /* Writes the region's whole mask. Returns false if it depends on a field that was not read. */
 bool region_mask(const struct region *region, const struct weft_view *view, struct weft_flow *mask);

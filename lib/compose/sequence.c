@@ -24,12 +24,11 @@ static void carry_pipeline_fields(struct weft_view *next, const struct weft_view
 	next->packet.in_port = be32toh(next->flow.in_port);
 }
 
-/* Returns 0, -ENOMEM, or the error of weft_packet_apply(). */
-static int rewrite(struct weft_txn *txn, struct weft_view *next, const struct weft_view *view,
+int weft_view_edit(struct weft_arena *arena, struct weft_view *next, const struct weft_view *view,
 		   struct weft_actions edits)
 {
 	size_t len = view->packet.len;
-	uint8_t *frame = weft_arena_alloc(&txn->arena, len + edits.count * WEFT_PACKET_GROWTH);
+	uint8_t *frame = weft_arena_alloc(arena, len + edits.count * WEFT_PACKET_GROWTH);
 
 	if (!frame)
 		return -ENOMEM;
@@ -46,6 +45,7 @@ static int rewrite(struct weft_txn *txn, struct weft_view *next, const struct we
 	}
 	if (view->packet.total_len + len - view->packet.len > UINT16_MAX || len > UINT16_MAX)
 		return -EMSGSIZE;
+	next->edits = edits_then(arena, view->edits, edits);
 	next->packet = view->packet;
 	next->packet.data = frame;
 	next->packet.len = len;
@@ -75,7 +75,11 @@ const struct weft_view *sequence_hand_on(struct weft_txn *txn, struct weft_resul
 		return view;
 
 	next = weft_arena_alloc(&txn->arena, sizeof(*next));
-	error = next ? rewrite(txn, next, view, so_far->effect.edits) : -ENOMEM;
+	if (next && txn->oracle) {
+		next->edits = edits_then(&txn->arena, view->edits, so_far->effect.edits);
+		return next;
+	}
+	error = next ? weft_view_edit(&txn->arena, next, view, so_far->effect.edits) : -ENOMEM;
 	if (!error)
 		return next;
 	if (error == -ETIME) {
@@ -91,9 +95,35 @@ static bool has_exit(const struct effect *effect)
 {
 	for (uint32_t i = 0; i < effect->count; i++)
 		for (uint32_t j = 0; j < effect->copies[i].edits.count; j++)
-			if (effect->copies[i].edits.list[j].type <= WEFT_ACTION_GROUP)
+			if (weft_action_is_exit(&effect->copies[i].edits.list[j]))
 				return true;
 	return effect->rest != NULL;
+}
+
+static void pull_back(struct weft_txn *txn, struct weft_result *list, struct weft_actions edits,
+		      const struct weft_view *before, const struct weft_view *after)
+{
+	for (struct weft_result *result = list; result; result = result->next) {
+		result->region.pins |= result->pins_if_guarded;
+		result->pins_if_guarded = 0;
+		region_pull_back(&txn->arena, &result->region, edits, before, after);
+	}
+}
+
+void sequence_resume(struct weft_call *call, struct weft_result *answer)
+{
+	const struct weft_result way = {.effect.edits = call->way->instructions.apply,
+					.region.mask = &call->way->match.mask,
+					.idle_timeout = call->way->idle_timeout,
+					.hard_timeout = call->way->hard_timeout};
+
+	pull_back(call->txn, answer, way.effect.edits, call->frame->view, call->view);
+	for (struct weft_result *result = answer; result; result = result->next) {
+		/* Edits on the way to a silent module's question lead nowhere. */
+		if (result->rule || result->packet)
+			effect_after(&call->txn->arena, &result->effect, &way.effect);
+		result_join(call->txn, result, &way);
+	}
 }
 
 struct weft_result *sequence_merge(struct weft_txn *txn, struct weft_result *so_far,
@@ -102,11 +132,8 @@ struct weft_result *sequence_merge(struct weft_txn *txn, struct weft_result *so_
 {
 	if (!so_far || !stage)
 		return so_far ? so_far : stage;
-	for (struct weft_result *result = stage; result && after != before; result = result->next) {
-		result->region.pins |= result->pins_if_guarded;
-		result->pins_if_guarded = 0;
-		region_pull_back(txn, &result->region, so_far->effect.edits, before, after);
-	}
+	if (after != before && !txn->oracle)
+		pull_back(txn, stage, so_far->effect.edits, before, after);
 	if (effect_is_silent(&so_far->effect)) {
 		result_guard(txn, stage, so_far);
 		return stage;

@@ -3,102 +3,23 @@
 #include <stdlib.h>
 
 #include "condition_parse.h"
-#include "spec_xml.h"
+#include "spec_loader.h"
 #include "weft_file.h"
 #include "weft_log.h"
-#include "weft_spec.h"
 #include "weft_text.h"
 
 #define MAX_MILLISECONDS 3600000
-
-/* What a Module may say for all its calls, and a ModuleCall for itself. */
-struct call_options {
-	bool on_failure_given;
-	bool drop_on_failure;
-	bool drop_if_silent;
-	bool decides_on_given;
-	uint64_t decides_on;
-};
-
-struct loader {
-	struct weft_spec *spec;
-	struct weft_error *err;
-	const char *ids[WEFT_SPEC_MAX_MODULES + 1];
-	struct call_options options[WEFT_SPEC_MAX_MODULES];
-};
-
-/* Gives its place to the cause in `err`. `attribute` may be NULL. */
-static int blame(const struct loader *loader, const xmlNode *element, const char *attribute)
-{
-	return weft_fail_within(loader->err, -EINVAL, "%s:%u: %s", loader->spec->name,
-				weft_xml_line(element, attribute),
-				attribute ?: (const char *)element->name);
-}
-
-static int refuse(const struct loader *loader, const xmlNode *element, const char *attribute,
-		  const char *cause)
-{
-	weft_fail(loader->err, -EINVAL, "%s", cause);
-	return blame(loader, element, attribute);
-}
-
-static int over_limit(const struct loader *loader, const xmlNode *element, const char *things,
-		      int limit)
-{
-	weft_fail(loader->err, -EINVAL, "more %s than the limit of %d", things, limit);
-	return blame(loader, element, NULL);
-}
-
-static void remark(const struct loader *loader, const xmlNode *element, const char *attribute,
-		   const char *text)
-{
-	weft_log(WEFT_LOG_INFO, "%s:%u: %s", loader->spec->name, weft_xml_line(element, attribute),
-		 text);
-}
-
-/* Each of these leaves the result alone if the attribute is absent. */
-
-static int read_bool(const struct loader *loader, const xmlNode *element, const char *attribute,
-		     bool *result)
-{
-	const char *text = weft_xml_get(element, attribute);
-
-	return text && weft_text_bool(text, result, loader->err) ? blame(loader, element, attribute)
-								 : 0;
-}
-
-static int read_choice(const struct loader *loader, const xmlNode *element, const char *attribute,
-		       const char *const *names, int *result)
-{
-	const char *text = weft_xml_get(element, attribute);
-
-	if (!text)
-		return 0;
-	*result = weft_text_choice(text, names, "value", loader->err);
-	return *result < 0 ? blame(loader, element, attribute) : 0;
-}
-
-static int read_time(const struct loader *loader, const xmlNode *element, const char *attribute,
-		     uint64_t min, uint64_t max, uint64_t unit, uint64_t *result)
-{
-	const char *text = weft_xml_get(element, attribute);
-
-	if (!text)
-		return 0;
-	if (weft_text_uint(text, min, max, result, loader->err))
-		return blame(loader, element, attribute);
-	*result *= unit;
-	return 0;
-}
 
 static int read_deadline(const struct loader *loader, const xmlNode *element, uint64_t *result)
 {
 	const char *seconds = weft_xml_get(element, "deadTimeOut");
 	bool unset = seconds && strcmp(seconds, "-1") == 0; /* as NetIDE's Core has it */
 
-	if (!unset && read_time(loader, element, "deadTimeOut", 0, INT32_MAX, WEFT_SECOND, result))
+	if (!unset &&
+	    spec_read_number(loader, element, "deadTimeOut", 0, INT32_MAX, WEFT_SECOND, result))
 		return -EINVAL;
-	return read_time(loader, element, "deadlineMs", 1, MAX_MILLISECONDS, WEFT_MS, result);
+	return spec_read_number(loader, element, "deadlineMs", 1, MAX_MILLISECONDS, WEFT_MS,
+				result);
 }
 
 static int read_priority(const struct loader *loader, const xmlNode *element, int32_t *result)
@@ -113,7 +34,7 @@ static int read_priority(const struct loader *loader, const xmlNode *element, in
 			   loader->err)) {
 		weft_fail(loader->err, -EINVAL, "'%.64s' is not a whole number from %d to %d", text,
 			  INT32_MIN, INT32_MAX);
-		return blame(loader, element, "priority");
+		return spec_blame(loader, element, "priority");
 	}
 	*result = negative ? -(int64_t)size : (int64_t)size;
 	return 0;
@@ -138,8 +59,8 @@ static int read_options(const struct loader *loader, const xmlNode *element,
 	int drop_on_failure = options->drop_on_failure;
 	int drop_if_silent = options->drop_if_silent;
 
-	if (read_choice(loader, element, "onFailure", on_failure, &drop_on_failure) ||
-	    read_choice(loader, element, "emptyResultAction", if_silent, &drop_if_silent))
+	if (spec_read_choice(loader, element, "onFailure", on_failure, &drop_on_failure) ||
+	    spec_read_choice(loader, element, "emptyResultAction", if_silent, &drop_if_silent))
 		return -EINVAL;
 	options->on_failure_given |= weft_xml_get(element, "onFailure") != NULL;
 	options->drop_on_failure = drop_on_failure;
@@ -149,30 +70,8 @@ static int read_options(const struct loader *loader, const xmlNode *element,
 	options->decides_on_given = true;
 	options->decides_on = 0;
 	if (weft_condition_each_word(fields, add_field, &options->decides_on, loader->err))
-		return blame(loader, element, "decidesOn");
+		return spec_blame(loader, element, "decidesOn");
 	return 0;
-}
-
-/* Reads the child `name` of `owner`, if it has one. The caller owns `*result` even on failure. */
-static int read_condition(const struct loader *loader, xmlNode *owner, const char *name,
-			  struct weft_condition **result)
-{
-	const xmlNode *element = weft_xml_child(owner, name);
-
-	if (!element)
-		return 0;
-	*result = calloc(1, sizeof(**result));
-	if (!*result)
-		return refuse(loader, element, NULL, "out of memory");
-	for (const char *const *attribute = weft_condition_attributes; *attribute; attribute++) {
-		const char *text = weft_xml_get(element, *attribute);
-
-		if (text && weft_condition_set(*result, *attribute, text, loader->err))
-			return blame(loader, element, *attribute);
-		if (text && !*text)
-			remark(loader, element, *attribute, "an empty list restricts nothing");
-	}
-	return weft_condition_finish(*result, loader->err) ? blame(loader, element, NULL) : 0;
 }
 
 /* NULL with the error set. */
@@ -183,8 +82,8 @@ static const char *require(const struct loader *loader, const xmlNode *element,
 
 	if (text && *text)
 		return text;
-	refuse(loader, element, attribute,
-	       text ? "must not be empty" : "this attribute is required");
+	spec_refuse(loader, element, attribute,
+		    text ? "must not be empty" : "this attribute is required");
 	return NULL;
 }
 
@@ -211,24 +110,26 @@ static int read_module(struct loader *loader, xmlNode *element)
 	if (earlier >= 0) {
 		weft_fail(loader->err, -EINVAL, "module '%.64s' is already declared on line %u", id,
 			  spec->modules[earlier].line);
-		return blame(loader, element, "id");
+		return spec_blame(loader, element, "id");
 	}
 	if (index == WEFT_SPEC_MAX_MODULES)
-		return over_limit(loader, element, "modules", WEFT_SPEC_MAX_MODULES);
+		return spec_over_limit(loader, element, "modules", WEFT_SPEC_MAX_MODULES);
 	module = &spec->modules[spec->module_count++];
 	module->id = strdup(id);
 	module->loader = strdup(how);
 	module->line = weft_xml_line(element, NULL);
 	if (!module->id || !module->loader)
-		return refuse(loader, element, NULL, "out of memory");
+		return spec_refuse(loader, element, NULL, "out of memory");
 	loader->ids[index] = module->id;
-	if (read_bool(loader, element, "noFenceSupport", &module->no_fence) ||
+	if (spec_read_bool(loader, element, "noFenceSupport", &module->no_fence) ||
 	    read_deadline(loader, element, &module->deadline) ||
-	    read_time(loader, element, "quietTimeMs", 1, MAX_MILLISECONDS, WEFT_MS,
-		      &module->quiet_time) ||
-	    read_options(loader, element, &loader->options[index]))
+	    spec_read_number(loader, element, "quietTimeMs", 1, MAX_MILLISECONDS, WEFT_MS,
+			     &module->quiet_time) ||
+	    read_options(loader, element, &loader->options[index]) ||
+	    spec_read_slice(loader, weft_xml_child(element, "Slice"), &module->slice))
 		return -EINVAL;
-	return read_condition(loader, element, "CallCondition", &module->condition);
+	return spec_read_condition(loader, weft_xml_child(element, "CallCondition"),
+				   &module->condition);
 }
 
 /* Links a node after its siblings or, under a parallel node, after those that rank as high. */
@@ -251,7 +152,7 @@ static struct weft_node *add_node(const struct loader *loader, struct weft_node 
 	struct weft_node *node;
 
 	if (spec->node_count == WEFT_SPEC_MAX_NODES) {
-		over_limit(loader, element, "nodes", WEFT_SPEC_MAX_NODES);
+		spec_over_limit(loader, element, "nodes", WEFT_SPEC_MAX_NODES);
 		return NULL;
 	}
 	node = &spec->nodes[spec->node_count];
@@ -288,17 +189,18 @@ static int read_call(const struct loader *loader, struct weft_node *parent, xmlN
 	module = find_module(loader, id);
 	if (module < 0) {
 		weft_text_unknown(id, loader->ids, "module", loader->err);
-		return blame(loader, element, "module");
+		return spec_blame(loader, element, "module");
 	}
 	if (loader->spec->call_count == WEFT_SPEC_MAX_CALLS)
-		return over_limit(loader, element, "calls", WEFT_SPEC_MAX_CALLS);
+		return spec_over_limit(loader, element, "calls", WEFT_SPEC_MAX_CALLS);
 	options = loader->options[module];
 	node = add_node(loader, parent, WEFT_NODE_CALL, element);
-	if (!node || read_bool(loader, element, "allowVetoResult", &node->veto) ||
+	if (!node || spec_read_bool(loader, element, "allowVetoResult", &node->veto) ||
 	    read_options(loader, element, &options))
 		return -EINVAL;
 	set_call(loader->spec, node, module, &options);
-	return read_condition(loader, element, "CallCondition", &node->condition);
+	return spec_read_condition(loader, weft_xml_child(element, "CallCondition"),
+				   &node->condition);
 }
 
 static int read_policy(const struct loader *loader, const xmlNode *element,
@@ -310,26 +212,27 @@ static int read_policy(const struct loader *loader, const xmlNode *element,
 	int merge = -1;
 	int resolution = -1;
 
-	if (read_choice(loader, element, "mergePolicy", ours, &merge) ||
-	    read_choice(loader, element, "resolutionPolicy", netide, &resolution))
+	if (spec_read_choice(loader, element, "mergePolicy", ours, &merge) ||
+	    spec_read_choice(loader, element, "resolutionPolicy", netide, &resolution))
 		return -EINVAL;
 	if (merge >= 0 && resolution >= 0 && merge != resolution) {
 		weft_fail(loader->err, -EINVAL,
 			  "'%s' means mergePolicy '%s', which disagrees with '%s'; keep one",
 			  netide[resolution], ours[resolution], ours[merge]);
-		return blame(loader, element, "resolutionPolicy");
+		return spec_blame(loader, element, "resolutionPolicy");
 	}
 	if (merge == WEFT_POLICY_IGNORE)
-		remark(loader, element, "mergePolicy",
-		       "mergePolicy \"ignore\": results that conflict are both sent, unresolved");
+		spec_remark(
+			loader, element, "mergePolicy",
+			"mergePolicy \"ignore\": results that conflict are both sent, unresolved");
 	if (resolution == WEFT_POLICY_DISCARD)
-		remark(loader, element, "resolutionPolicy",
-		       "resolutionPolicy \"ignore\": results that conflict are both dropped");
+		spec_remark(loader, element, "resolutionPolicy",
+			    "resolutionPolicy \"ignore\": results that conflict are both dropped");
 	if (merge < 0 && resolution < 0) {
 		/* It fails closed: no forwarding rule goes in over another module's drop. */
 		resolution = WEFT_POLICY_DISCARD;
-		remark(loader, element, NULL,
-		       "no mergePolicy: as in NetIDE, results that conflict are both dropped");
+		spec_remark(loader, element, NULL,
+			    "no mergePolicy: as in NetIDE, results that conflict are both dropped");
 	}
 	*policy = merge >= 0 ? merge : resolution;
 	return 0;
@@ -344,7 +247,7 @@ static int read_parallel(const struct loader *loader, struct weft_node *parent, 
 	if (!node || read_policy(loader, element, &node->policy))
 		return -EINVAL;
 	if (!xmlFirstElementChild(element))
-		return refuse(loader, element, NULL, "must hold at least one node");
+		return spec_refuse(loader, element, NULL, "must hold at least one node");
 	return read_children(loader, node, element);
 }
 
@@ -355,7 +258,8 @@ static int read_branch(const struct loader *loader, struct weft_node *parent, xm
 	struct weft_node *node = add_node(loader, parent, WEFT_NODE_BRANCH, element);
 	struct weft_node *arms[2];
 
-	if (!node || read_condition(loader, element, "BranchCondition", &node->condition))
+	if (!node || spec_read_condition(loader, weft_xml_child(element, "BranchCondition"),
+					 &node->condition))
 		return -EINVAL;
 	for (int i = 0; i < 2; i++) {
 		arms[i] = add_node(loader, node, WEFT_NODE_SEQUENCE,
@@ -443,10 +347,12 @@ static int read_root(struct weft_spec *spec, xmlNode *root, struct weft_error *e
 	xmlNode *composition = weft_xml_child(root, "Composition");
 
 	spec->narrow_rules = true;
-	if (read_bool(&loader, root, "narrowRules", &spec->narrow_rules))
+	spec->track_rules = true;
+	if (spec_read_bool(&loader, root, "narrowRules", &spec->narrow_rules) ||
+	    spec_read_bool(&loader, root, "trackRules", &spec->track_rules))
 		return -EINVAL;
 	if (!modules)
-		return refuse(&loader, root, NULL, "a Modules element is required");
+		return spec_refuse(&loader, root, NULL, "a Modules element is required");
 	for (xmlNode *child = xmlFirstElementChild(modules); child;
 	     child = xmlNextElementSibling(child))
 		if (read_module(&loader, child))
@@ -500,6 +406,7 @@ void weft_spec_free(struct weft_spec *spec)
 		free(spec->modules[i].id);
 		free(spec->modules[i].loader);
 		weft_condition_free(spec->modules[i].condition);
+		spec_free_slice(spec->modules[i].slice);
 	}
 	for (unsigned int i = 0; i < spec->node_count; i++)
 		weft_condition_free(spec->nodes[i].condition);

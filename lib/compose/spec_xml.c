@@ -24,12 +24,19 @@ static const char *const none[] = {NULL};
 static const char *const nodes[] = {"ModuleCall", "ParallelCall", "Sequence", "Branch", NULL};
 
 const struct weft_xml_element weft_xml_grammar[] = {
-	{"CompositionSpecification", NAMES("narrowRules"), NAMES("Modules", "Composition"), false},
+	{"CompositionSpecification", NAMES("narrowRules", "trackRules"),
+	 NAMES("Modules", "Composition"), false},
 	{"Modules", none, NAMES("Module"), false},
 	{"Module",
 	 NAMES("id", "loaderIdentification", "noFenceSupport", "deadTimeOut", "deadlineMs",
 	       "quietTimeMs", CALL_OPTIONS),
-	 NAMES("CallCondition"), true},
+	 NAMES("CallCondition", "Slice"), true},
+	{"Slice", NAMES("datapaths", "ports", "maxRules", "messageRate", "messageBurst"),
+	 NAMES("Space"), false},
+	{"Space",
+	 NAMES("ethSrc", "ethDst", "ethType", "vlanId", "arpSpa", "arpTpa", "ipProto", "ipv4Src",
+	       "ipv4Dst", "ipv6Src", "ipv6Dst", "tcpSrc", "tcpDst", "udpSrc", "udpDst"),
+	 none, true},
 	{"Composition", none, nodes, false},
 	{"ModuleCall", NAMES("module", "priority", "allowVetoResult", CALL_OPTIONS),
 	 NAMES("CallCondition"), true},

@@ -20,6 +20,9 @@ void weft_txn_init(struct weft_txn *txn, const struct weft_plan *plan, uint8_t v
 	txn->plan = *plan;
 	txn->version = version;
 	txn->notes = 0;
+	txn->view.edits = (struct weft_actions){0};
+	txn->memo = 0;
+	txn->oracle = NULL;
 	txn->first = NULL;
 	txn->last = NULL;
 	txn->due = NULL;
@@ -28,6 +31,7 @@ void weft_txn_init(struct weft_txn *txn, const struct weft_plan *plan, uint8_t v
 	txn->called = 0;
 	txn->has_others = false;
 	txn->buffer_named = false;
+	txn->resubmit = false;
 }
 
 static struct weft_call *add_call(struct weft_txn *txn, unsigned int module,
@@ -39,7 +43,11 @@ static struct weft_call *add_call(struct weft_txn *txn, unsigned int module,
 		return NULL;
 	*call = (struct weft_call){.txn = txn,
 				   .view = frame ? frame->view : &txn->view,
+				   .node = frame ? frame->node : NULL,
 				   .module = module,
+				   .cookie = txn->view.packet.cookie,
+				   .reason = txn->view.packet.reason,
+				   .table = txn->view.packet.table_id,
 				   .frame = frame};
 	if (txn->last)
 		txn->last->next = call;
@@ -53,7 +61,18 @@ static struct weft_call *add_call(struct weft_txn *txn, unsigned int module,
 	return call;
 }
 
-static enum weft_truth test(const struct weft_txn *txn, const struct weft_frame *frame,
+static bool holds_in_dry_run(struct weft_txn *txn, const struct weft_frame *frame,
+			     const struct weft_condition *condition, unsigned int triggers)
+{
+	struct weft_match list[WEFT_CONDITION_MATCHES];
+
+	return (!condition->events || (condition->events & triggers)) &&
+	       weft_condition_admits(condition, txn->plan.dpid) &&
+	       txn->oracle(txn, frame->view,
+			   (struct weft_matches){list, weft_condition_matches(condition, list)});
+}
+
+static enum weft_truth test(struct weft_txn *txn, const struct weft_frame *frame,
 			    const struct weft_condition *condition, uint64_t *read)
 {
 	struct weft_subject subject;
@@ -66,6 +85,9 @@ static enum weft_truth test(const struct weft_txn *txn, const struct weft_frame 
 					.dpid = txn->plan.dpid,
 					.flow = &frame->view->flow,
 					.unknown = frame->view->unknown};
+	if (WEFT_UNLIKELY(txn->oracle))
+		return holds_in_dry_run(txn, frame, condition, subject.triggers) ? WEFT_TRUE
+										 : WEFT_FALSE;
 	truth = weft_condition_test(condition, &subject, read);
 	/* It depends on a field that could not be read, which no rule can be narrowed to. */
 	if (truth == WEFT_UNDECIDED)
@@ -73,12 +95,31 @@ static enum weft_truth test(const struct weft_txn *txn, const struct weft_frame 
 	return truth;
 }
 
+static bool in_slice(struct weft_txn *txn, const struct weft_view *view,
+		     const struct weft_slice *slice, uint64_t *read)
+{
+	if (txn->oracle)
+		return (!slice->ports.count || txn->oracle(txn, view, slice->ports)) &&
+		       (!slice->spaces.count || txn->oracle(txn, view, slice->spaces));
+	if (txn->trigger == WEFT_ON_FLOW_REMOVED)
+		return true;
+	/* There is no telling whom the other events concern. */
+	if (!is_packet(txn) && txn->trigger != WEFT_ON_PORT_STATUS)
+		return false;
+	*read |= slice->ports.count ? WEFT_FIELD_BIT(IN_PORT) : 0;
+	return weft_slice_has_port(slice, be32toh(view->flow.in_port)) &&
+	       (!is_packet(txn) || weft_slice_has_header(slice, &view->flow, view->unknown, read));
+}
+
 /* When a condition cannot be decided the module is called: it may be the one that would object. */
-static bool is_chosen(const struct weft_txn *txn, const struct weft_frame *frame, uint64_t *read)
+static bool is_chosen(struct weft_txn *txn, const struct weft_frame *frame, uint64_t *read)
 {
 	const struct weft_node *node = frame->node;
-	const struct weft_condition *own = txn->plan.spec->modules[node->module].condition;
+	const struct weft_spec_module *module = &txn->plan.spec->modules[node->module];
+	const struct weft_condition *own = module->condition;
 
+	if (WEFT_UNLIKELY(module->slice) && !in_slice(txn, frame->view, module->slice, read))
+		return false;
 	if (!is_packet(txn)) {
 		if (txn->called >> node->module & 1)
 			return false;
@@ -257,12 +298,27 @@ static void start(struct weft_txn *txn, enum weft_trigger trigger)
 
 void weft_txn_start_packet(struct weft_txn *txn)
 {
-	txn->view.unknown = weft_of_packet_in_flow(&txn->view.packet, &txn->view.flow);
 	start(txn, WEFT_ON_PACKET_IN);
 }
 
-void weft_txn_start_notice(struct weft_txn *txn, enum weft_trigger trigger)
+void weft_txn_start_dry(struct weft_txn *txn, weft_oracle_fn *oracle)
 {
+	txn->view.packet = (struct weft_of_packet_in){.buffer_id = WEFT_OF_NO_BUFFER};
+	txn->oracle = oracle;
+	start(txn, WEFT_ON_PACKET_IN);
+}
+
+void weft_txn_start_copy(struct weft_txn *txn, uint32_t modules)
+{
+	txn->trigger = WEFT_ON_PACKET_IN;
+	txn->has_others = true;
+	WEFT_FOREACH_BIT(module, modules)
+		add_call(txn, module, NULL);
+}
+
+void weft_txn_start_notice(struct weft_txn *txn, enum weft_trigger trigger, uint32_t modules)
+{
+	txn->called = ~modules;
 	txn->view.packet = (struct weft_of_packet_in){.buffer_id = WEFT_OF_NO_BUFFER};
 	start(txn, trigger);
 }
@@ -300,8 +356,7 @@ void weft_call_end(struct weft_call *call, bool failed)
 	txn->open--;
 	if (!frame)
 		return;
-	frame->result =
-		merges(txn) ? answer_result(call, frame->node, frame->read) : note_flow_mod(call);
+	frame->result = merges(txn) ? answer_result(call, frame->read) : note_flow_mod(call);
 	while (frame->parent) {
 		frame = frame->parent;
 		if (!resume(txn, frame))

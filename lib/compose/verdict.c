@@ -1,10 +1,8 @@
 /* Turns a transaction's merged results into the FLOW_MODs and PACKET_OUTs for its packet. */
 #include "result.h"
 
-static bool same_bytes(struct weft_of_bytes a, struct weft_of_bytes b)
-{
-	return a.len == b.len && (!a.len || memcmp(a.data, b.data, a.len) == 0);
-}
+static const struct weft_action to_table = {.type = WEFT_ACTION_OUTPUT, .arg = WEFT_PORT_TABLE};
+static const struct weft_actions through_table = {&to_table, 1};
 
 static bool same_effect(const struct weft_result *a, const struct weft_result *b)
 {
@@ -12,8 +10,9 @@ static bool same_effect(const struct weft_result *a, const struct weft_result *b
 	       effect_tells_controller(&a->effect) == effect_tells_controller(&b->effect);
 }
 
-static bool build_instructions(struct weft_txn *txn, struct weft_result *result,
-			       struct weft_of_instructions *does)
+bool verdict_instructions(struct weft_txn *txn, const struct weft_result *result,
+			  const struct weft_flow *flow, struct weft_of_instructions *does,
+			  uint64_t *restored)
 {
 	if (result->written_rule) {
 		*does = *result->written_rule;
@@ -24,8 +23,7 @@ static bool build_instructions(struct weft_txn *txn, struct weft_result *result,
 		does->has |= WEFT_OF_HAS_METER;
 		does->meter = result->metered->meter;
 	}
-	return effect_serialize(&txn->arena, &result->effect, true, &txn->view.flow, &does->apply,
-				&result->region.pins);
+	return effect_serialize(&txn->arena, &result->effect, true, flow, &does->apply, restored);
 }
 
 /* Returns false if no rule that the switch can hold is right for all the packets that it covers. */
@@ -36,7 +34,8 @@ static bool build_rule(struct weft_txn *txn, struct weft_result *result,
 	const struct region *region = &result->region;
 	bool as_written;
 
-	if (region->just_this || !build_instructions(txn, result, &fm->instructions))
+	if (region->just_this || !verdict_instructions(txn, result, &txn->view.flow,
+						       &fm->instructions, &result->region.pins))
 		return false;
 	as_written = result->written_rule && region->mask == &written->match.mask && !region->pins;
 	if (as_written) {
@@ -75,7 +74,7 @@ static bool rule_was_sent(const struct weft_txn *txn, const struct weft_result *
 		const struct region *b = &result->region;
 
 		if (other->rule_sent && other->rule->command.fm->priority == fm->priority &&
-		    a->pins == b->pins && same_bytes(a->opaque, b->opaque) &&
+		    a->pins == b->pins && weft_of_bytes_equal(a->opaque, b->opaque) &&
 		    memcmp(a->mask, b->mask, sizeof(*a->mask)) == 0 && same_effect(other, result))
 			return true;
 	}
@@ -86,33 +85,49 @@ static bool rule_was_sent(const struct weft_txn *txn, const struct weft_result *
 static bool rule_releases_buffer(const struct weft_txn *txn, const struct weft_result *result)
 {
 	return result == txn->result && !result->next && result->packet == result->rule &&
+	       weft_command_names_buffer(&result->rule->command, txn->view.packet.buffer_id) &&
 	       (result->written_rule || !effect_tells_controller(&result->effect));
+}
+
+static bool send_rule(struct emitter *out, const struct weft_result *result,
+		      struct weft_derived *rule)
+{
+	const struct weft_author *author = &result->rule->command.author;
+
+	if (out->txn->plan.tracked) {
+		rule->calls = result->calls;
+		rule->author = author->module;
+		rule->unresolved = result->unresolved;
+		return out->sink->install(out->arg, rule);
+	}
+	out->sink->send(out->arg, &(struct weft_command){.fm = &rule->fm,
+							 .dpid = out->txn->plan.dpid,
+							 .author = *author});
+	return true;
 }
 
 void verdict_send_rules(struct emitter *out)
 {
 	struct weft_txn *txn = out->txn;
-	struct weft_of_flow_mod fm;
+	struct weft_derived rule;
 
 	for (struct weft_result *result = txn->result; result; result = result->next) {
+		bool releases;
+
 		if (!result->rule)
 			continue;
-		if (!build_rule(txn, result, &fm) || txn->arena.exhausted) {
+		releases = rule_releases_buffer(txn, result);
+		result->rule_sent = build_rule(txn, result, &rule.fm) && !txn->arena.exhausted;
+		if (releases)
+			rule.fm.buffer_id = txn->view.packet.buffer_id;
+		if (result->rule_sent && !rule_was_sent(txn, result))
+			result->rule_sent = send_rule(out, result, &rule);
+		if (!result->rule_sent) {
 			txn->notes |= WEFT_TXN_WITHHELD;
-			continue;
-		}
-		result->rule_sent = true;
-		if (rule_was_sent(txn, result))
-			continue;
-		if (rule_releases_buffer(txn, result)) {
-			fm.buffer_id = txn->view.packet.buffer_id;
+		} else if (releases) {
 			out->buffer_released = true;
 			result->packet = NULL;
 		}
-		out->sink->send(out->arg,
-				&(struct weft_command){.fm = &fm,
-						       .dpid = txn->plan.dpid,
-						       .author = result->rule->command.author});
 	}
 }
 
@@ -196,10 +211,8 @@ static struct weft_result *gather_packets(struct weft_txn *txn)
 
 static void send_result(struct emitter *out, const struct weft_result *result, bool last)
 {
-	const struct weft_action to_table = weft_action_output(WEFT_PORT_TABLE);
-
 	if (result->effect.rest)
-		send_packet(out, result->packet, (struct weft_actions){&to_table, 1}, last);
+		send_packet(out, result->packet, through_table, last);
 	else if (result->written_packet)
 		send_packet(out, result->packet, *result->written_packet, last);
 	else
@@ -208,8 +221,11 @@ static void send_result(struct emitter *out, const struct weft_result *result, b
 
 void verdict_send_packet(struct emitter *out)
 {
+	static const struct weft_held by_weft = {.command.author.module = WEFT_NO_MODULE};
 	const struct weft_result *result = gather_packets(out->txn);
 
+	if (WEFT_UNLIKELY(out->txn->resubmit) && !result)
+		send_packet(out, &by_weft, through_table, true);
 	while (result) {
 		const struct weft_result *next = result->next;
 

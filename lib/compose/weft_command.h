@@ -20,6 +20,8 @@ struct weft_command {
 	/* At most one is set, and neither for another type or a message that was not decoded. */
 	const struct weft_of_flow_mod *fm;
 	const struct weft_of_packet_out *po;
+	/* If `fm` has been put into the switch's terms: the rule as its author wrote it. */
+	const struct weft_of_flow_mod *written;
 	uint64_t dpid;
 	struct weft_author author;
 };
@@ -30,6 +32,11 @@ enum weft_origin {
 	WEFT_ORIGIN_BESIDE, /* in answer to a packet, and about something else */
 	WEFT_ORIGIN_LATE,   /* in answer to a packet whose transaction has ended */
 };
+
+/* Whether all that a rule does is to send packets to the controller. */
+bool weft_rule_only_asks(const struct weft_of_instructions *does);
+/* Whether it is a table-miss rule, which asks for packets and says nothing about them. */
+bool weft_rule_is_miss(const struct weft_of_flow_mod *fm);
 
 /* Whether the command puts a packet that came from the network back into the switch. */
 bool weft_command_releases(const struct weft_command *command);

@@ -41,6 +41,11 @@ struct weft_subject {
 
 bool weft_condition_admits(const struct weft_condition *condition, uint64_t dpid);
 
+/* Writes the matches of which a packet must meet one, and returns how many there are. */
+#define WEFT_CONDITION_MATCHES 2
+unsigned int weft_condition_matches(const struct weft_condition *condition,
+				    struct weft_match *matches);
+
 /*
  * Tests events, then datapaths, then fields from the outer headers inwards, and stops at the first
  * that is false. Adds the fields that it had to read to `*read`. A field that the packet is known

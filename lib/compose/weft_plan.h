@@ -17,17 +17,27 @@ struct weft_plan {
 	const struct weft_node *solo;
 	/* `solo` gets every packet, and its silence needs nothing done. */
 	bool direct;
+	/* The switch's rules are derived from each module's own, in lib/rules. Never with `solo`.
+	 */
+	bool tracked;
 };
 
 enum weft_ruling {
 	WEFT_RULING_SEND,
 	WEFT_RULING_WARN,     /* send it, but it takes packets from a guard */
-	WEFT_RULING_WITHHOLD, /* its author will be asked when its packets come */
+	WEFT_RULING_WITHHOLD, /* it is looked at again when its packets come */
 	WEFT_RULING_REFUSE,
 };
 
 /* `spec` must outlive the plan. No allocation. */
 void weft_plan_make(struct weft_plan *plan, const struct weft_spec *spec, uint64_t dpid);
+
+static inline void weft_plan_track(struct weft_plan *plan)
+{
+	plan->tracked = true;
+	plan->solo = NULL;
+	plan->direct = false;
+}
 
 static inline bool weft_plan_reaches(const struct weft_plan *plan, const struct weft_node *node)
 {
@@ -36,6 +46,17 @@ static inline bool weft_plan_reaches(const struct weft_plan *plan, const struct 
 
 /* The modules that could overrule `module`: when it drops a packet, or when it does not. */
 uint32_t weft_plan_guards(const struct weft_plan *plan, unsigned int module, bool drop);
+
+/* The same, with the observers, which can do so only by a rule. */
+uint32_t weft_plan_overrulers(const struct weft_plan *plan, unsigned int module, bool drop);
+
+/* Whether no condition, and no slice, keeps any of the switch's packets from the call. */
+bool weft_plan_always_calls(const struct weft_plan *plan, const struct weft_node *call);
+
+static inline bool weft_call_observes(const struct weft_node *call)
+{
+	return !call->decides_on_all && !call->decides_on && !call->drop_if_silent;
+}
 
 /* Whether the rule drops what it matches. */
 bool weft_rule_drops(const struct weft_of_flow_mod *fm);

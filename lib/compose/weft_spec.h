@@ -3,7 +3,7 @@
 #ifndef WEFT_SPEC_H
 #define WEFT_SPEC_H
 
-#include "weft_condition.h"
+#include "weft_slice.h"
 
 #define WEFT_SPEC_MAX_MODULES 32
 #define WEFT_SPEC_MAX_CALLS 64
@@ -31,6 +31,7 @@ struct weft_spec_module {
 	char *loader;
 	unsigned int line;
 	struct weft_condition *condition; /* NULL if there is none */
+	struct weft_slice *slice;	  /* likewise */
 	bool no_fence;
 	uint64_t deadline;   /* nanoseconds; 0 for the engine's default */
 	uint64_t quiet_time; /* likewise */
@@ -61,6 +62,7 @@ struct weft_node {
 struct weft_spec {
 	char *name; /* of the file */
 	bool narrow_rules;
+	bool track_rules;
 	unsigned int module_count;
 	unsigned int node_count;
 	unsigned int call_count;

@@ -8,8 +8,8 @@
 #ifndef WEFT_TXN_H
 #define WEFT_TXN_H
 
-#include "weft_arena.h"
 #include "weft_plan.h"
+#include "weft_view.h"
 
 /* The most commands that one module may send in answer to one packet. */
 #define WEFT_CALL_MAX_COMMANDS 1024
@@ -24,13 +24,6 @@ enum weft_txn_note {
 	WEFT_TXN_NO_MEMORY = 1 << 5,	/* the answers were given up */
 };
 
-/* A packet as one stage gets it. */
-struct weft_view {
-	struct weft_of_packet_in packet;
-	uint64_t unknown; /* fields of `flow` that could not be read */
-	struct weft_flow flow;
-};
-
 struct weft_txn;
 struct weft_frame;
 struct weft_held;
@@ -39,17 +32,34 @@ struct weft_result;
 struct weft_call {
 	struct weft_txn *txn;
 	const struct weft_view *view;
-	unsigned int module; /* index in the specification */
+	const struct weft_node *node; /* NULL for a connect or a copy */
+	unsigned int module;	      /* index in the specification */
 	unsigned int commands;
+	const struct weft_command
+		*verdict; /* once it has ended: the new rule for its packet, if any */
+
+	/* With a tracked plan the owner may change these, before the module is called. */
+	uint64_t cookie; /* what the module's PACKET_IN says */
+	uint8_t reason;
+	uint8_t table;
+	bool listens; /* a rule of its own asks for a copy of each such packet */
+	void *memo;
+	struct weft_call *next; /* in the transaction */
 
 	/* Private. */
-	struct weft_call *next;
 	struct weft_frame *frame;
 	struct weft_held *first;
 	struct weft_held *last;
+	struct weft_held *recalled;
+	const struct weft_of_flow_mod *way; /* see weft_call_resume() */
+	bool inexact;
 	bool failed;
 	bool overruled;
 };
+
+/* In a dry run: whether the packet, once edited as `view` says, meets any of these matches. */
+typedef bool weft_oracle_fn(struct weft_txn *txn, const struct weft_view *view,
+			    struct weft_matches matches);
 
 struct weft_txn {
 	struct weft_arena arena; /* the owner may use it too */
@@ -58,9 +68,11 @@ struct weft_txn {
 	unsigned int trigger; /* one WEFT_ON_* */
 	unsigned int notes;
 	struct weft_view view; /* for other events than packets, only `flow` and `unknown` */
+	uint64_t memo;	       /* the owner's */
+	struct weft_call *first;
 
 	/* Private. */
-	struct weft_call *first;
+	weft_oracle_fn *oracle;
 	struct weft_call *last;
 	struct weft_call *due;
 	struct weft_result *result;
@@ -68,6 +80,15 @@ struct weft_txn {
 	uint32_t called;
 	bool has_others; /* some command is not a verdict on the packet */
 	bool buffer_named;
+	bool resubmit; /* the packet is to go through the switch's table again */
+};
+
+/* The rule that a packet's answers came to. */
+struct weft_derived {
+	struct weft_of_flow_mod fm;
+	uint64_t calls;	     /* those that it depends on, each by the bit of its node's `call` */
+	unsigned int author; /* the module that hears of an error in it */
+	bool unresolved;     /* its priority is to decide between it and its peers' rules */
 };
 
 /* What the callbacks get is valid until they return. */
@@ -77,15 +98,29 @@ struct weft_txn_sink {
 	/* It needs weft_plan_judge(): it is for another switch, or the event was not a packet. */
 	void (*submit)(void *arg, const struct weft_command *command, enum weft_origin origin);
 	void (*refuse)(void *arg, const struct weft_command *command, enum weft_of_error error);
+
+	/* With a tracked plan, FLOW_MODs go to these two and never to `send`. */
+	/* One that a module wrote. If `reactive`, it is only to be used as packets come. */
+	void (*learn)(void *arg, const struct weft_command *command, bool reactive);
+	/* May narrow the rule further. Returns false if it did not go in. */
+	bool (*install)(void *arg, struct weft_derived *rule);
 };
 
 /* Set up `txn->arena` first. Then fill in `txn->view` as the event needs, and start it. */
 void weft_txn_init(struct weft_txn *txn, const struct weft_plan *plan, uint8_t version);
 
-/* For `txn->view.packet`, whose bytes must last until the transaction has been emitted. */
+/* Parses `txn->view.packet`, whose bytes must last until the transaction has been emitted. */
+static inline void weft_txn_read_packet(struct weft_txn *txn)
+{
+	txn->view.unknown = weft_of_packet_in_flow(&txn->view.packet, &txn->view.flow);
+}
+
+/* For a packet that has been read. */
 void weft_txn_start_packet(struct weft_txn *txn);
-/* For any other event. `txn->view.flow` has what conditions can read of it. */
-void weft_txn_start_notice(struct weft_txn *txn, enum weft_trigger trigger);
+/* For a packet that the switch has dealt with, and of which the set `modules` asked for a copy. */
+void weft_txn_start_copy(struct weft_txn *txn, uint32_t modules);
+/* For any other event, of concern to the set `modules`. Conditions read `txn->view.flow`. */
+void weft_txn_start_notice(struct weft_txn *txn, enum weft_trigger trigger, uint32_t modules);
 /* For a connect, which goes to each of the set `modules` whatever the conditions. */
 void weft_txn_start_connect(struct weft_txn *txn, uint32_t modules);
 
@@ -107,6 +142,20 @@ static inline struct weft_call *weft_txn_next_call(struct weft_txn *txn)
  */
 bool weft_call_add(struct weft_call *call, const struct weft_command *command);
 
+/*
+ * Makes an earlier rule of the module's its verdict, whatever it goes on to send. The rule is not
+ * copied. Unless it is `exact`, its match holds for this packet alone.
+ */
+void weft_call_recall(struct weft_call *call, const struct weft_of_flow_mod *rule,
+		      struct weft_author author, bool exact);
+
+/*
+ * The module's earlier tables have taken the packet to `view`, where it asks for it. `way`, which
+ * is not copied, has their edits and matches.
+ */
+void weft_call_resume(struct weft_call *call, const struct weft_of_flow_mod *way,
+		      const struct weft_view *view, bool exact);
+
 /* The module has finished, or it has `failed` and its verdict does not count. */
 void weft_call_end(struct weft_call *call, bool failed);
 
@@ -120,5 +169,27 @@ static inline bool weft_txn_done(const struct weft_txn *txn)
 
 /* Once, when it is done. Then free the arena. */
 void weft_txn_emit(struct weft_txn *txn, const struct weft_txn_sink *sink, void *arg);
+
+/*
+ * A dry run has no packet. It finds what some rules come to together: `oracle` decides the
+ * conditions, each call is silent or recalls a rule, and nothing is emitted.
+ */
+void weft_txn_start_dry(struct weft_txn *txn, weft_oracle_fn *oracle);
+
+struct weft_outcome {
+	struct weft_of_instructions does;
+	uint64_t restored;    /* fields for which `does` has values from the flow */
+	uint32_t actors;      /* the modules whose rules shape it */
+	unsigned int culprit; /* one whose rule cannot be composed, or WEFT_NO_MODULE */
+	bool drops;
+	bool forwards;
+	bool tells;	 /* the controller gets a copy */
+	bool unresolved; /* as in struct weft_derived */
+	bool exact;	 /* one rule can do it */
+};
+
+/* Once a dry run is done. `flow` has what is known of the packets. */
+void weft_txn_outcome(struct weft_txn *txn, const struct weft_flow *flow,
+		      struct weft_outcome *outcome);
 
 #endif

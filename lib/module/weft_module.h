@@ -88,7 +88,7 @@ const struct weft_flow *weft_module_flow(struct weft_event *event, uint64_t *unk
 /*
  * Commands in answer to `event`, for its switch. What they point to is copied. Each returns 0,
  * -ENOTSUP if the switch's version cannot express the command, -ENOBUFS if there is no room for it,
- * or -ENOTCONN.
+ * -EPERM if the module's slice forbids it, or -ENOTCONN.
  */
 int weft_module_flow_mod(struct weft_event *event, const struct weft_of_flow_mod *fm);
 int weft_module_packet_out(struct weft_event *event, const struct weft_of_packet_out *po);

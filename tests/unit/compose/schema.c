@@ -12,7 +12,7 @@
 
 /* Every element of the format, validly. */
 static const char sample[] = "<CompositionSpecification xmlns='" WEFT_SPEC_NAMESPACE "'>" MODULES(
-	"<Module id='a' loaderIdentification='x'><CallCondition/></Module>")
+	"<Module id='a' loaderIdentification='x'><CallCondition/><Slice><Space/></Slice></Module>")
 	COMPOSITION("<ParallelCall><Sequence/><Branch><BranchCondition/><If>" CALL(
 		"a", "") "</If><Else/></Branch></ParallelCall>") "</CompositionSpecification>";
 
