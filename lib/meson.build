@@ -8,6 +8,7 @@ libraries = [
     'stream',
     'module',
     'compose',
+    'rules',
     'engine',
     'control',
 ]

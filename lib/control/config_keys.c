@@ -5,6 +5,7 @@
 
 #include "config_keys.h"
 #include "weft_of.h"
+#include "weft_rules.h"
 #include "weft_text.h"
 
 #define HOUR_MS 3600000
@@ -159,6 +160,8 @@ static const struct key keys[] = {
 	{"limits", "mbufs", "0", COUNT(engine.mbufs, 0, 1 << 24)},
 	{"limits", "queued_bytes", "8388608", COUNT(engine.max_queued, 262144, 1 << 30)},
 	{"limits", "buffer_megabytes", "64", SCALED(engine.buffer_memory, 1, 65536, 1 << 20)},
+	{"limits", "rules", "1000000", COUNT(engine.max_rules, 1, WEFT_RULES_MAX)},
+	{"limits", "rule_megabytes", "2048", SCALED(engine.rule_memory, 1, 1 << 20, 1 << 20)},
 	{NULL, "modules", "{}", .read = read_modules},
 };
 

@@ -143,6 +143,10 @@ static int query_switch(struct weft_control *control, struct query *query)
 	weft_report_number(reply, "connected_ms", (weft_now() - known->since) / WEFT_MS);
 	weft_report_number(reply, "packet_ins", status.packet_ins);
 	weft_report_number(reply, "open_transactions", status.open_transactions);
+	weft_report_text(reply, "rules", status.tracked ? "tracked" : "as written");
+	weft_report_number(reply, "module_rules", status.usage.module_rules);
+	weft_report_number(reply, "switch_rules", status.usage.switch_rules);
+	weft_report_number(reply, "rule_bytes", status.usage.bytes);
 	ready = weft_report_list(reply, "ready_modules");
 	for (unsigned int i = 0; i < program->spec->module_count; i++)
 		if (status.ready & WEFT_BIT(weft_link_slot(program->links[i]->id)))

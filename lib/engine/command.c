@@ -1,5 +1,7 @@
 /* Decides where a module's message goes: into a transaction, behind one, or to the switch at once.
  */
+#include <errno.h>
+
 #include "worker.h"
 
 void order_init(struct order *order, struct weft_session *session, struct route *route,
@@ -68,31 +70,51 @@ static bool goes_at_once(const struct weft_command *command)
 	       !is_type(command, WEFT_OF_BARRIER_REQUEST);
 }
 
+void command_warn_unguarded(struct weft_session *session, unsigned int author, unsigned int guard,
+			    const struct weft_match *match)
+{
+	const struct weft_spec_module *modules = session->plan.spec->modules;
+	char text[200];
+
+	mail_log(session, WEFT_LOG_WARNING,
+		 "module %s installs rules ahead of traffic (%s), and module %s, which could "
+		 "overrule it, will not see the packets that they take%s",
+		 modules[author].id, weft_match_format(match, text, sizeof(text)),
+		 modules[guard].id, session->rules ? "; if it needs to, give it a decidesOn" : "");
+}
+
 static void warn_unguarded(struct weft_session *session, const struct route *route,
 			   const struct weft_of_flow_mod *fm)
 {
-	const struct weft_plan *plan = &session->plan;
-	uint32_t guards = weft_plan_guards(plan, route->module, weft_rule_drops(fm));
-	char match[200];
-
 	count(session->worker, WEFT_COUNT_RULES_UNGUARDED);
 	if (session->warned & WEFT_BIT(route->slot))
 		return;
 	session->warned |= WEFT_BIT(route->slot);
-	WEFT_FOREACH_BIT(guard, guards)
-		mail_log(session, WEFT_LOG_WARNING,
-			 "module %s installs rules ahead of traffic (%s), and module %s, which "
-			 "could "
-			 "overrule it, will not see the packets that they take",
-			 plan->spec->modules[route->module].id,
-			 weft_match_format(&fm->match, match, sizeof(match)),
-			 plan->spec->modules[guard].id);
+	WEFT_FOREACH_BIT(guard,
+			 weft_plan_guards(&session->plan, route->module, weft_rule_drops(fm)))
+		command_warn_unguarded(session, route->module, guard, &fm->match);
+}
+
+static void send_tracked(struct order *order, enum weft_ruling ruling)
+{
+	struct weft_session *session = order->session;
+	struct weft_command *command = &order->command;
+
+	if (!weft_rules_charge(session->rules, order->route->slot, false))
+		refuse(order, WEFT_DROP_OVER_RATE, WEFT_OF_E_BUSY);
+	else if (command->fm)
+		ownership_flow_mod(session, order->route, command, ruling == WEFT_RULING_WITHHOLD);
+	else if (!command->po || ownership_translate(session, order->route, command, NULL))
+		output_command(session, order->route, command);
 }
 
 static void judge_and_send(struct order *order, enum weft_origin origin)
 {
 	struct weft_session *session = order->session;
 	enum weft_ruling ruling = WEFT_RULING_REFUSE;
+	/* Such a rule comes from a transaction of the earlier plan, and would be deleted at once.
+	 */
+	bool doomed = order->command.fm && session->wipe_after;
 
 	if (session->slots & WEFT_BIT(order->route->slot)) {
 		order->command.author.module = order->route->module;
@@ -100,7 +122,9 @@ static void judge_and_send(struct order *order, enum weft_origin origin)
 	}
 	if (ruling == WEFT_RULING_REFUSE) {
 		refuse(order, WEFT_DROP_REFUSED_COMMAND, WEFT_OF_E_PERMISSION);
-	} else if (ruling == WEFT_RULING_WITHHOLD) {
+	} else if (session->rules && !doomed) {
+		send_tracked(order, ruling);
+	} else if (ruling == WEFT_RULING_WITHHOLD || doomed) {
 		count(session->worker, WEFT_COUNT_RULES_WITHHELD);
 	} else {
 		if (ruling == WEFT_RULING_WARN)
@@ -109,14 +133,15 @@ static void judge_and_send(struct order *order, enum weft_origin origin)
 	}
 }
 
-/* The last of the switch's transactions in which this module has a command waiting. */
+/* The last of the switch's transactions that this module's commands must stay behind. */
 static struct transaction *last_holder(const struct order *order)
 {
 	struct transaction *transaction;
 	struct transaction *last = NULL;
 
 	STAILQ_FOREACH(transaction, &order->session->queue, entry)
-		if (transaction->holders & WEFT_BIT(order->route->slot))
+		if ((transaction->holders & WEFT_BIT(order->route->slot)) ||
+		    transaction == order->session->wipe_after)
 			last = transaction;
 	return last;
 }
@@ -147,7 +172,8 @@ void order_submit(struct order *order, enum weft_origin origin)
 
 	if (holder)
 		trail(order, holder, origin);
-	else if (session->stream->queued > session->worker->params.max_queued / 2)
+	else if (session->stream->queued > session->worker->params.max_queued / 2 ||
+		 (session->spilling && weft_rules_store_full(session->worker->rules)))
 		/* The other half is for the results of transactions, which cannot be refused. */
 		refuse(order, WEFT_DROP_NO_ROOM, WEFT_OF_E_BUSY);
 	else
@@ -167,24 +193,38 @@ static bool streams(const struct job *job)
 	return transaction->type == WEFT_EVENT_CONNECTION_UP || plan->solo;
 }
 
-static bool hold(struct order *order, struct job *job)
+int command_hold(struct job *job, struct weft_command *command)
 {
 	struct transaction *transaction = job_transaction(job);
-	struct weft_command command = order->command;
+	struct weft_session *session = job->session;
 
-	command.author.module = job->call->module;
+	command->author.module = job->call->module;
+	if (transaction->txn.plan.tracked && transaction->type == WEFT_EVENT_PACKET_IN) {
+		/* To refuse part of an answer would be to change the verdict. */
+		weft_rules_charge(session->rules, job->route->slot, true);
+		if ((command->fm || command->po) &&
+		    !ownership_translate(session, job->route, command, job->call->view))
+			return -EPERM;
+	}
+	transaction->holders |= WEFT_BIT(job->route->slot);
+	return weft_call_add(job->call, command) ? 0 : -ENOBUFS;
+}
+
+static bool hold(struct order *order, struct job *job)
+{
+	struct weft_command command = order->command;
+	int error;
+
 	/* Only a packet's answers are merged; the others are decoded again when their turn comes.
 	 */
-	if (transaction->type != WEFT_EVENT_PACKET_IN) {
+	if (job->event.type != WEFT_EVENT_PACKET_IN) {
 		command.fm = NULL;
 		command.po = NULL;
 	}
-	if (WEFT_UNLIKELY(!weft_call_add(job->call, &command))) {
+	error = command_hold(job, &command);
+	if (WEFT_UNLIKELY(error == -ENOBUFS))
 		refuse(order, WEFT_DROP_NO_ROOM, WEFT_OF_E_BUSY);
-		return false;
-	}
-	transaction->holders |= WEFT_BIT(order->route->slot);
-	return true;
+	return !error;
 }
 
 bool order_answer(struct order *order, struct job *job)
@@ -283,8 +323,25 @@ static void sink_refuse(void *arg, const struct weft_command *command, enum weft
 	output_refuse(transaction->session, author_route(transaction, command), command, error);
 }
 
+static void sink_learn(void *arg, const struct weft_command *command, bool reactive)
+{
+	struct transaction *transaction = arg;
+
+	ownership_flow_mod(transaction->session, author_route(transaction, command), command,
+			   reactive);
+}
+
+static bool sink_install(void *arg, struct weft_derived *rule)
+{
+	struct transaction *transaction = arg;
+
+	return weft_rules_install(transaction->session->rules, &transaction->txn, rule);
+}
+
 const struct weft_txn_sink command_sink = {
 	.send = sink_send,
 	.submit = sink_submit,
 	.refuse = sink_refuse,
+	.learn = sink_learn,
+	.install = sink_install,
 };

@@ -7,14 +7,18 @@
 /* Transactions that are worked on together: more would not stay in the first-level cache. */
 #define TRANSACTION_BATCH 16
 
-bool dispatch_admits(const struct weft_session *session)
+bool dispatch_has_room(const struct weft_session *session)
 {
 	const struct weft_worker *worker = session->worker;
 
-	return session->stream->queued <= worker->high_water &&
-	       session->queued < worker->params.max_switch_transactions &&
+	return session->queued < worker->params.max_switch_transactions &&
 	       worker->open < worker->params.max_transactions && !worker->stop_by &&
 	       (!worker->remote_slots || mail_has_room(worker));
+}
+
+bool dispatch_admits(const struct weft_session *session)
+{
+	return output_has_room(session) && dispatch_has_room(session);
 }
 
 void job_describe(struct job *job, struct weft_session *session, struct route *route,
@@ -101,13 +105,38 @@ static void emit_finished(struct weft_session *session)
 		struct transaction *transaction = dequeue(session);
 
 		weft_txn_emit(&transaction->txn, &command_sink, transaction);
+		if (WEFT_UNLIKELY(transaction == session->wipe_after)) {
+			ownership_wipe(session);
+			ownership_sync(session);
+		}
 		if (WEFT_UNLIKELY(!STAILQ_EMPTY(&transaction->trailers)))
 			command_send_trailers(transaction);
-		if (WEFT_UNLIKELY(transaction->type == WEFT_EVENT_CONNECTION_UP))
+		if (WEFT_UNLIKELY(transaction->type == WEFT_EVENT_CONNECTION_UP)) {
 			publish(&session->starting, session->starting & ~transaction->starts);
+			ownership_sync(session);
+		}
 		count_notes(session->worker, transaction->txn.notes);
 		free_transaction(session->worker, transaction);
 	}
+}
+
+/* An OpenFlow 1.0 switch lists its ports as it connects, and a slice has only some. */
+static const uint8_t *message_for(struct transaction *transaction, const struct route *route)
+{
+	const uint8_t *message = transaction->message;
+	uint8_t *own;
+
+	if (transaction->type != WEFT_EVENT_CONNECTION_UP || !transaction->txn.plan.tracked)
+		return message;
+	own = weft_arena_copy(&transaction->txn.arena, message, weft_of_len(message));
+	if (own)
+		weft_rules_show(transaction->session->rules, route->slot, own);
+	return own;
+}
+
+static bool is_tracked_packet(const struct transaction *transaction)
+{
+	return transaction->txn.plan.tracked && transaction->type == WEFT_EVENT_PACKET_IN;
 }
 
 /* Returns false if the call cannot be made. */
@@ -123,13 +152,31 @@ static bool make_call(struct transaction *transaction, struct weft_call *call, s
 		shed(session->worker, WEFT_DROP_MODULE_DOWN);
 		return false;
 	}
+	if (is_tracked_packet(transaction)) {
+		if (!weft_rules_recall(session->rules, route->slot, call)) {
+			count(session->worker, WEFT_COUNT_RECALLS);
+			weft_call_end(call, false);
+			return true;
+		}
+		if (WEFT_UNLIKELY(!weft_rules_charge(session->rules, route->slot, false))) {
+			shed(session->worker, WEFT_DROP_OVER_RATE);
+			return false;
+		}
+	}
 	job = weft_arena_alloc(&transaction->txn.arena, sizeof(*job));
 	if (!job)
 		return false;
 	job_describe(job, session, route, transaction->type);
 	job->event.packet = call->view->packet;
-	job->event.message =
-		transaction->type == WEFT_EVENT_PACKET_IN ? NULL : transaction->message;
+	job->event.packet.cookie = call->cookie;
+	job->event.packet.reason = call->reason;
+	job->event.packet.table_id = call->table;
+	job->event.message = NULL;
+	if (transaction->type != WEFT_EVENT_PACKET_IN) {
+		job->event.message = message_for(transaction, route);
+		if (!job->event.message)
+			return false;
+	}
 	job->call = call;
 	job->as_written = false;
 	job->got_rule = false;
@@ -188,6 +235,8 @@ void dispatch_end_call(struct job *job, bool failed)
 
 	if (WEFT_UNLIKELY(failed))
 		weft_count(&job->route->counters[WEFT_LINK_FAILURES], 1);
+	else if (is_tracked_packet(transaction))
+		weft_rules_answered(job->session->rules, job->route->slot, call);
 	job->call = NULL;
 	weft_call_end(call, failed);
 	advance(transaction);
@@ -304,7 +353,12 @@ static void start_packet(struct weft_session *session, const uint8_t *message, b
 	weft_count(&session->packet_ins, 1);
 	if (WEFT_UNLIKELY(!session->plan.modules))
 		shed(session->worker, WEFT_DROP_NO_MODULE);
-	weft_txn_start_packet(&transaction->txn);
+	weft_txn_read_packet(&transaction->txn);
+	if (session->rules)
+		weft_rules_start(session->rules, &transaction->txn);
+	else
+		weft_txn_start_packet(&transaction->txn);
+	session->credit -= session->credit > 0;
 	enqueue(transaction);
 }
 
@@ -328,7 +382,8 @@ unsigned int dispatch_packets(struct weft_session *session, const uint8_t *const
 }
 
 void dispatch_notice(struct weft_session *session, const uint8_t *message,
-		     enum weft_event_type type, const struct weft_flow *flow, uint64_t unknown)
+		     enum weft_event_type type, const struct weft_flow *flow, uint64_t unknown,
+		     uint32_t modules)
 {
 	static const enum weft_trigger triggers[] = {
 		[WEFT_EVENT_PORT_STATUS] = WEFT_ON_PORT_STATUS,
@@ -348,7 +403,7 @@ void dispatch_notice(struct weft_session *session, const uint8_t *message,
 		return;
 	transaction->txn.view.flow = *flow;
 	transaction->txn.view.unknown = unknown;
-	weft_txn_start_notice(&transaction->txn, triggers[type]);
+	weft_txn_start_notice(&transaction->txn, triggers[type], modules);
 	enqueue(transaction);
 	dispatch_run(session->worker);
 }

@@ -67,6 +67,7 @@ static void worker_destroy(struct weft_worker *worker)
 	free_ring(worker->outbox);
 	rte_mempool_free(worker->transactions);
 	tracker_free(&worker->tracker);
+	weft_rules_store_destroy(worker->rules);
 	rte_free(worker->calls);
 	rte_free(worker->sessions);
 	rte_free(worker);
@@ -92,8 +93,10 @@ static bool worker_allocate(struct weft_worker *worker, int socket)
 					  sizeof(*worker->calls), RTE_CACHE_LINE_SIZE, socket);
 	worker->inbox = make_ring(worker, "inbox", socket);
 	worker->outbox = make_ring(worker, "outbox", socket);
+	worker->rules = weft_rules_store_create(params->max_rules, params->rule_memory);
 	return tracker_init(&worker->tracker, params->max_xids) == 0 && worker->transactions &&
-	       worker->sessions && worker->calls && worker->inbox && worker->outbox;
+	       worker->sessions && worker->calls && worker->inbox && worker->outbox &&
+	       worker->rules;
 }
 
 static struct weft_worker *worker_create(struct weft_engine *engine,
@@ -125,6 +128,7 @@ static struct weft_worker *worker_create(struct weft_engine *engine,
 	TAILQ_INIT(&worker->live);
 	TAILQ_INIT(&worker->ending);
 	TAILQ_INIT(&worker->paused);
+	TAILQ_INIT(&worker->owing);
 	for (unsigned int i = 0; i < params->max_switches; i++)
 		TAILQ_INSERT_TAIL(&worker->free, &worker->sessions[i], entry);
 	for (unsigned int i = 0; i < WEFT_MODULE_BATCH; i++) {

@@ -68,9 +68,7 @@ static int take_command(struct job *job, struct weft_command *command)
 		return output_as_written(job, command);
 	if (WEFT_UNLIKELY(job->event.type != WEFT_EVENT_PACKET_IN))
 		return take_encoded(job, command);
-	command->author.module = job->call->module;
-	job_transaction(job)->holders |= WEFT_BIT(job->route->slot);
-	return weft_call_add(job->call, command) ? 0 : -ENOBUFS;
+	return command_hold(job, command);
 }
 
 int weft_module_flow_mod(struct weft_event *event, const struct weft_of_flow_mod *fm)

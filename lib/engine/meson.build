@@ -5,6 +5,7 @@ sources = files(
     'host.c',
     'mail.c',
     'output.c',
+    'ownership.c',
     'receive.c',
     'remote.c',
     'reply.c',
@@ -14,4 +15,4 @@ sources = files(
     'tracker.c',
     'worker.c',
 )
-deps = ['compose', 'module', 'stream', 'dpdk']
+deps = ['rules', 'module', 'stream', 'dpdk']

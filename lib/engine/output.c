@@ -7,6 +7,11 @@
 #define USUAL_LEN 160
 /* One switch that never answers may hold this part of the tracker's requests. */
 #define REQUEST_SHARE 4
+/*
+ * A switch may stop reading until we read its replies to a long run of commands, so during one its
+ * events are still taken: this many for each time that it has read some.
+ */
+#define SPILL_CREDIT 4096
 
 int output_encode(uint8_t *out, size_t size, uint8_t version, uint32_t xid,
 		  const struct weft_command *command)
@@ -28,7 +33,8 @@ static int write_command(struct weft_session *session, uint32_t xid,
 {
 	struct weft_stream *stream = session->stream;
 	uint8_t *spare = session->worker->outgoing;
-	uint8_t *at = weft_stream_reserve(stream, USUAL_LEN);
+	uint8_t *at =
+		WEFT_UNLIKELY(session->spilling) ? NULL : weft_stream_reserve(stream, USUAL_LEN);
 	int len = at ? output_encode(at, stream->tx_end - at, session->version, xid, command)
 		     : -ENOSPC;
 
@@ -40,7 +46,54 @@ static int write_command(struct weft_session *session, uint32_t xid,
 		len = output_encode(spare, WEFT_OF_MAX_LEN, session->version, xid, command);
 	if (len < 0)
 		return -ENOTSUP;
-	return session_write(session, spare) ? 0 : -ENOBUFS;
+	if (!session->spilling)
+		return session_write(session, spare) ? 0 : -ENOBUFS;
+	weft_rules_defer(session->rules, spare);
+	return 0;
+}
+
+static void count_sent(struct weft_worker *worker, const struct weft_command *command)
+{
+	count(worker, command->fm   ? WEFT_COUNT_FLOW_MODS
+		      : command->po ? WEFT_COUNT_PACKET_OUTS
+				    : WEFT_COUNT_OTHER_COMMANDS);
+}
+
+static bool stream_has_enough(const struct weft_session *session)
+{
+	return session->stream->queued > session->worker->high_water * 3 / 2;
+}
+
+void output_own(struct weft_session *session, uint32_t xid, const struct weft_command *command)
+{
+	int error;
+
+	if (WEFT_UNLIKELY(session->state != SESSION_UP))
+		return;
+	if (WEFT_UNLIKELY(stream_has_enough(session)) && session->rules && !session->spilling) {
+		session->spilling = true;
+		session->credit = SPILL_CREDIT;
+		ownership_note_debts(session);
+	}
+	error = write_command(session, xid, command);
+	if (WEFT_LIKELY(!error))
+		count_sent(session->worker, command);
+	else if (error == -ENOTSUP)
+		shed(session->worker, WEFT_DROP_BAD_COMMAND);
+}
+
+void output_refill(struct weft_session *session)
+{
+	const uint8_t *message;
+
+	while ((message = weft_rules_deferred(session->rules)) && session->state == SESSION_UP &&
+	       !stream_has_enough(session)) {
+		session_write(session, message);
+		weft_rules_deferred_done(session->rules);
+		session->credit = SPILL_CREDIT;
+		session->worker->made_room = true;
+	}
+	session->spilling = message != NULL;
 }
 
 static struct asker asker_of(const struct weft_session *session, const struct route *route,
@@ -78,6 +131,17 @@ void output_refuse(struct weft_session *session, struct route *route,
 	route_tell(session, route, WEFT_EVENT_ERROR, message, command->author.address);
 }
 
+void output_decline(struct weft_session *session, struct route *route,
+		    const struct weft_command *command, enum weft_of_error error)
+{
+	shed(session->worker, error == WEFT_OF_E_TABLE_FULL	? WEFT_DROP_TABLE_FULL
+			      : error == WEFT_OF_E_PERMISSION	? WEFT_DROP_REFUSED_COMMAND
+			      : error == WEFT_OF_E_ACTION_ORDER ? WEFT_DROP_UNCOMPOSABLE
+			      : error == WEFT_OF_E_BUSY		? WEFT_DROP_NO_ROOM
+								: WEFT_DROP_BAD_COMMAND);
+	output_refuse(session, route, command, error);
+}
+
 /* The parts of a multipart request must reach the switch under one xid. */
 static bool continues_request(const struct weft_session *session, const struct asker *asker,
 			      const struct weft_command *command)
@@ -98,27 +162,26 @@ static void note_continuation(struct weft_session *session, uint32_t xid,
 		session->continued = 0;
 }
 
-bool output_request(struct weft_session *session, struct route *route,
-		    const struct weft_command *command, uint64_t setup)
+/* Returns false if there is no room to track it. */
+static bool send_request(struct weft_session *session, struct route *route,
+			 const struct weft_command *command, uint64_t setup, void *question)
 {
 	struct weft_worker *worker = session->worker;
 	const struct asker asker = asker_of(session, route, command);
 	struct request *request = NULL;
 
-	if (continues_request(session, &asker, command)) {
+	if (!question && continues_request(session, &asker, command)) {
 		write_command(session, session->continued, command);
 		note_continuation(session, session->continued, command);
 		return true;
 	}
 	if (session->requests <= worker->tracker.request_mask / REQUEST_SHARE)
 		request = tracker_request(&worker->tracker, &asker, worker->now);
-	if (!request) {
-		shed(worker, WEFT_DROP_NO_ROOM);
-		output_refuse(session, route, command, WEFT_OF_E_BUSY);
+	if (!request)
 		return false;
-	}
 	request->owner = session;
 	request->setup = setup;
+	request->question = question;
 	session->requests++;
 	count(worker, WEFT_COUNT_REQUESTS);
 	write_command(session, request->tracked.xid, command);
@@ -140,26 +203,49 @@ static uint32_t command_xid(struct weft_session *session, const struct route *ro
 	return tracker_command(tracker, &asker);
 }
 
-int output_command(struct weft_session *session, struct route *route,
-		   const struct weft_command *command)
+static int send_command(struct weft_session *session, struct route *route,
+			const struct weft_command *command)
 {
-	struct weft_worker *worker = session->worker;
-	int error;
+	int error = write_command(session, command_xid(session, route, command), command);
 
-	if (WEFT_UNLIKELY(session->state != SESSION_UP))
-		return -ENOTCONN;
-	if (WEFT_UNLIKELY(command->wire && weft_of_expects_reply(command->wire)))
-		return output_request(session, route, command, 0) ? 0 : -ENOBUFS;
-	error = write_command(session, command_xid(session, route, command), command);
 	if (WEFT_LIKELY(!error)) {
-		count(worker, command->fm   ? WEFT_COUNT_FLOW_MODS
-			      : command->po ? WEFT_COUNT_PACKET_OUTS
-					    : WEFT_COUNT_OTHER_COMMANDS);
+		count_sent(session->worker, command);
 	} else if (error == -ENOTSUP) {
-		shed(worker, WEFT_DROP_BAD_COMMAND);
+		shed(session->worker, WEFT_DROP_BAD_COMMAND);
 		output_refuse(session, route, command, WEFT_OF_E_ACTION_TYPE);
 	}
 	return error;
+}
+
+int output_other(struct weft_session *session, struct route *route,
+		 const struct weft_command *command, uint64_t setup)
+{
+	struct weft_rules_question *question = NULL;
+	struct weft_command passed = *command;
+	enum weft_of_error error = WEFT_OF_OK;
+
+	if (session->rules) {
+		error = weft_rules_pass(session->rules, route->slot, &passed, &question);
+		ownership_note_debts(session);
+	}
+	if (!error && passed.wire && !weft_of_expects_reply(passed.wire))
+		return send_command(session, route, &passed);
+	if (!error && (!passed.wire || send_request(session, route, &passed, setup, question)))
+		return 0;
+	if (question)
+		weft_rules_drop_question(session->rules, question);
+	output_decline(session, route, command, error ?: WEFT_OF_E_BUSY);
+	return error ? -EPERM : -ENOBUFS;
+}
+
+int output_command(struct weft_session *session, struct route *route,
+		   const struct weft_command *command)
+{
+	if (WEFT_UNLIKELY(session->state != SESSION_UP))
+		return -ENOTCONN;
+	if (WEFT_UNLIKELY(!command->fm && !command->po))
+		return output_other(session, route, command, 0);
+	return send_command(session, route, command);
 }
 
 static int output_again(struct job *job, const struct weft_command *command)

@@ -108,12 +108,13 @@ static enum weft_of_error take_port_status(struct weft_session *session, const u
 	update_features(session, message);
 	dispatch_notice(session, message, WEFT_EVENT_PORT_STATUS,
 			&(struct weft_flow){.in_port = htobe32(status.port)},
-			~WEFT_FIELD_BIT(IN_PORT));
+			~WEFT_FIELD_BIT(IN_PORT), UINT32_MAX);
 	return WEFT_OF_OK;
 }
 
 /* Conditions read the removed rule's match, where that gives a field one value. */
-static enum weft_of_error take_flow_removed(struct weft_session *session, const uint8_t *message)
+enum weft_of_error receive_flow_removed(struct weft_session *session, const uint8_t *message,
+					uint32_t modules)
 {
 	struct weft_of_flow_removed removed;
 	enum weft_of_error error =
@@ -126,8 +127,21 @@ static enum weft_of_error take_flow_removed(struct weft_session *session, const 
 		wild.words[i] = ~removed.match.mask.words[i];
 	dispatch_notice(session, message, WEFT_EVENT_FLOW_REMOVED, &removed.match.value,
 			weft_flow_masked_fields(&removed.match.value, &wild) |
-				~weft_flow_fields(&removed.match.value));
+				~weft_flow_fields(&removed.match.value),
+			modules);
 	return WEFT_OF_OK;
+}
+
+static enum weft_of_error take_derived_removed(struct weft_session *session, const uint8_t *message)
+{
+	struct weft_of_flow_removed removed;
+	enum weft_of_error error =
+		weft_of_flow_removed_decode(message, &removed, &session->worker->scratch);
+
+	if (!error && !weft_rules_removed(session->rules, &removed))
+		shed(session->worker, WEFT_DROP_UNKNOWN_RULE);
+	ownership_note_debts(session);
+	return error;
 }
 
 static enum weft_of_error take_event(struct weft_session *session, const uint8_t *message,
@@ -136,10 +150,10 @@ static enum weft_of_error take_event(struct weft_session *session, const uint8_t
 	if (type == WEFT_OF_PORT_STATUS)
 		return take_port_status(session, message);
 	if (type == WEFT_OF_FLOW_REMOVED)
-		return take_flow_removed(session, message);
+		return receive_flow_removed(session, message, UINT32_MAX);
 	dispatch_notice(session, message,
 			type == WEFT_OF_ERROR ? WEFT_EVENT_ERROR : WEFT_EVENT_OTHER,
-			&(struct weft_flow){0}, UINT64_MAX);
+			&(struct weft_flow){0}, UINT64_MAX, UINT32_MAX);
 	return WEFT_OF_OK;
 }
 
@@ -184,8 +198,9 @@ static bool take_one(struct weft_session *session, const uint8_t *message)
 		return false;
 	error = check(session, message);
 	if (error || type == WEFT_OF_ECHO_REQUEST) {
-		if (session->stream->queued > session->worker->high_water)
+		if (!output_has_room(session))
 			return false;
+		session->credit -= session->credit > 0;
 		if (!error)
 			answer_echo(session, message);
 	} else if (type == WEFT_OF_HELLO) {
@@ -194,9 +209,13 @@ static bool take_one(struct weft_session *session, const uint8_t *message)
 		take_in_handshake(session, message, type);
 	} else if (role == WEFT_OF_REPLY || type == WEFT_OF_ECHO_REPLY ||
 		   (role != WEFT_OF_ASYNC && xid_kind(weft_of_xid(message)) != XID_FOREIGN)) {
-		if (!mail_has_room(session->worker))
+		/* A module that has its barrier's reply must have all that came before. */
+		if (!mail_has_room(session->worker) ||
+		    (session->rules && !ownership_deliver(session)))
 			return false;
 		reply_return(session, message);
+	} else if (type == WEFT_OF_FLOW_REMOVED && session->rules) {
+		error = take_derived_removed(session, message);
 	} else {
 		if (!dispatch_admits(session))
 			return false;

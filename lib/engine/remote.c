@@ -13,11 +13,13 @@ static const uint8_t *event_message(const struct job *job)
 	const struct transaction *transaction = job_transaction(job);
 	struct weft_worker *worker = job->session->worker;
 
-	if (job->call->view == &transaction->txn.view)
+	if (job->event.message)
+		return job->event.message;
+	if (job->call->view == &transaction->txn.view && !transaction->txn.plan.tracked)
 		return transaction->message;
 	if (weft_of_packet_in_encode(worker->incoming, sizeof(worker->incoming),
 				     job->session->version, weft_of_xid(transaction->message),
-				     &job->call->view->packet) < 0)
+				     &job->event.packet) < 0)
 		return NULL;
 	return worker->incoming;
 }
@@ -197,8 +199,9 @@ static void take_setup_request(struct order *order, uint64_t slots)
 	/* The controller passes over the packets that reach it before the reply, and fences them.
 	 */
 	slots &= session->connected & worker->remote_slots;
-	if (output_request(session, order->route, &order->command, slots)) {
+	if (output_other(session, order->route, &order->command, slots) == 0) {
 		publish(&session->in_setup, session->in_setup | slots);
+		ownership_sync(session);
 		WEFT_FOREACH_BIT(slot, slots)
 			remote_fail(&worker->routes[slot], session);
 	}

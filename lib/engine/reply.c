@@ -7,7 +7,12 @@ static void end_request(struct weft_worker *worker, struct request *request)
 
 	if (session->serial == request->tracked.asker.session) {
 		session->requests--;
-		publish(&session->in_setup, session->in_setup & ~request->setup);
+		if (request->question)
+			weft_rules_drop_question(session->rules, request->question);
+		if (request->setup) {
+			publish(&session->in_setup, session->in_setup & ~request->setup);
+			ownership_sync(session);
+		}
 	}
 	tracker_end(&worker->tracker, request);
 }
@@ -47,6 +52,29 @@ static void log_error(struct weft_session *session, const uint8_t *message, cons
 			 whose, error.type, error.code);
 }
 
+/* Returns whether the message was for lib/rules, which answers the module itself. */
+static bool return_to_rules(struct weft_session *session, const uint8_t *message)
+{
+	struct weft_worker *worker = session->worker;
+	uint32_t xid = weft_of_xid(message);
+	struct request *request;
+
+	if (xid_kind(xid) == XID_RULE && weft_of_type(message) == WEFT_OF_ERROR) {
+		log_error(session, message, "Weft's, derived from the modules' rules");
+		weft_rules_rejected(session->rules, xid & XID_NUMBER_MASK, message);
+		return true;
+	}
+	request = tracker_find_request(&worker->tracker, xid, session->serial);
+	if (!request || !request->question || weft_of_type(message) != WEFT_OF_MULTIPART_REPLY)
+		return false;
+	weft_rules_take_statistics(session->rules, request->question, message);
+	if (!weft_of_multipart_goes_on(message)) {
+		count(worker, WEFT_COUNT_REPLIES);
+		end_request(worker, request);
+	}
+	return true;
+}
+
 void reply_return(struct weft_session *session, const uint8_t *message)
 {
 	struct weft_worker *worker = session->worker;
@@ -61,6 +89,10 @@ void reply_return(struct weft_session *session, const uint8_t *message)
 			log_error(session, message, "Weft's own");
 		return;
 	}
+	if (session->rules && return_to_rules(session, message)) {
+		ownership_note_debts(session);
+		return;
+	}
 	if (find_asker(session, message, &asker))
 		route = route_find(worker, asker.link);
 	if (!route) {
@@ -68,6 +100,8 @@ void reply_return(struct weft_session *session, const uint8_t *message)
 		return;
 	}
 	memcpy(worker->incoming, message, weft_of_len(message));
+	if (session->rules)
+		weft_rules_show(session->rules, route->slot, worker->incoming);
 	if (is_error) {
 		weft_of_error_set_xid(worker->incoming, asker.xid);
 		/* A controller logs its own errors; a native module has nowhere to. */

@@ -51,5 +51,9 @@ void weft_session_status(const struct weft_session *session, struct weft_session
 							~weft_counted(&session->starting) &
 							~weft_counted(&session->in_setup),
 					       .packet_ins = weft_counted(&session->packet_ins),
-					       .open_transactions = weft_counted(&session->queued)};
+					       .open_transactions = weft_counted(&session->queued),
+					       .usage = {weft_counted(&session->usage.module_rules),
+							 weft_counted(&session->usage.switch_rules),
+							 weft_counted(&session->usage.bytes)}};
+	status->tracked = status->usage.bytes > 0;
 }

@@ -8,41 +8,55 @@ struct route *route_find(struct weft_worker *worker, uint32_t link)
 	return route->link && route->id == link ? route : NULL;
 }
 
-void route_tell(struct weft_session *session, struct route *route, enum weft_event_type type,
-		const uint8_t *message, uint32_t address)
+bool route_try_tell(struct weft_session *session, struct route *route, enum weft_event_type type,
+		    const uint8_t *message, uint32_t address)
 {
+	const struct weft_delivery delivery = {
+		.dpid = session->dpid, .address = address, .message = message};
 	struct weft_worker *worker = session->worker;
 	struct weft_link *link = route->link;
 	struct job job;
 
+	if (route->remote && !link->ops->send(link, worker, &delivery))
+		return false;
 	if (type == WEFT_EVENT_ERROR)
 		weft_count(&route->counters[WEFT_LINK_ERRORS], 1);
-	if (route->remote) {
-		const struct weft_delivery delivery = {
-			.dpid = session->dpid, .address = address, .message = message};
-
-		if (!link->ops->send(link, worker, &delivery))
-			shed(worker, WEFT_DROP_LINK_FULL);
-		return;
-	}
 	/* A module that answers each error with the same mistake must not recurse. */
-	if (worker->reporting)
-		return;
+	if (route->remote || worker->reporting)
+		return true;
 	job = (struct job){.event.message = message};
 	job_describe(&job, session, route, type);
 	worker->reporting = true;
 	link->ops->event(link, worker->index, &job.event);
 	worker->reporting = false;
+	return true;
+}
+
+void route_tell(struct weft_session *session, struct route *route, enum weft_event_type type,
+		const uint8_t *message, uint32_t address)
+{
+	if (!route_try_tell(session, route, type, message, address))
+		shed(session->worker, WEFT_DROP_LINK_FULL);
+}
+
+static void forget(struct weft_session *session, uint64_t slots)
+{
+	publish(&session->connected, session->connected & ~slots);
+	publish(&session->in_setup, session->in_setup & ~slots);
+	session->asked &= ~slots;
+	session->forgotten |= slots;
 }
 
 void routes_plan(struct weft_session *session)
 {
 	const struct weft_program *program = session->worker->program;
+	uint64_t before = session->slots;
 
 	weft_plan_make(&session->plan, program->spec, session->dpid);
 	session->slots = 0;
 	WEFT_FOREACH_BIT(module, session->plan.modules)
 		session->slots |= WEFT_BIT(weft_link_slot(program->links[module]->id));
+	forget(session, ownership_follow_plan(session, before));
 }
 
 void routes_connect(struct weft_session *session)
@@ -58,13 +72,6 @@ void routes_connect(struct weft_session *session)
 	}
 	if (modules)
 		dispatch_connect(session, modules);
-}
-
-static void forget(struct weft_session *session, uint64_t slots)
-{
-	publish(&session->connected, session->connected & ~slots);
-	publish(&session->in_setup, session->in_setup & ~slots);
-	session->asked &= ~slots;
 }
 
 void routes_disconnect(struct weft_session *session, uint64_t slots)
@@ -156,6 +163,7 @@ static void catch_up(struct weft_session *session, uint64_t restarted)
 	forget(session, restarted);
 	if (session->plan.spec != session->worker->program->spec)
 		routes_plan(session);
+	ownership_sync(session);
 }
 
 static void connect_new(struct weft_session *session, uint64_t slots WEFT_UNUSED)

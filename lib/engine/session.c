@@ -51,6 +51,7 @@ static void clear_away(struct weft_session *session)
 		TAILQ_REMOVE(&worker->paused, session, wait_entry);
 	dispatch_abandon(session);
 	routes_disconnect(session, UINT64_MAX);
+	ownership_close(session);
 	if (session->stream && session->reset)
 		weft_stream_abort(session->stream);
 	else if (session->stream)
@@ -268,6 +269,10 @@ void session_tick(struct weft_session *session)
 							    : "it sent no FEATURES_REPLY");
 	if (session->state == SESSION_UP && session->unsynced)
 		routes_connect(session);
+	if (session->state == SESSION_UP && session->rules) {
+		weft_rules_tick(session->rules);
+		ownership_note_debts(session);
+	}
 	if (session->state == SESSION_UP)
 		keep_alive(session);
 }
@@ -280,6 +285,7 @@ static void come_up(struct weft_session *session)
 	mail_log(session, WEFT_LOG_INFO, "connected with OpenFlow %s",
 		 weft_of_version_name(session->version));
 	routes_plan(session);
+	ownership_sync(session);
 	routes_connect(session);
 	dispatch_run(session->worker);
 }

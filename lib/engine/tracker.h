@@ -18,6 +18,7 @@ enum xid_kind {
 	XID_REQUEST, /* kept until its last reply */
 	XID_OWN,     /* Weft's own message: nothing is kept */
 	XID_NATIVE,  /* a native module's command: the xid itself names the module */
+	XID_RULE,    /* a derived rule: the xid has its tag */
 };
 
 #define XID_KIND_SHIFT 28
@@ -42,6 +43,7 @@ struct request {
 	uint64_t sent;
 	void *owner;	/* the caller's */
 	uint64_t setup; /* likewise */
+	void *question; /* likewise */
 };
 
 struct tracker {
@@ -61,7 +63,7 @@ void tracker_free(struct tracker *tracker);
 
 static inline enum xid_kind xid_kind(uint32_t xid)
 {
-	return xid >> XID_KIND_SHIFT <= XID_NATIVE ? xid >> XID_KIND_SHIFT : XID_FOREIGN;
+	return xid >> XID_KIND_SHIFT <= XID_RULE ? xid >> XID_KIND_SHIFT : XID_FOREIGN;
 }
 
 static inline uint32_t tracker_own(struct tracker *tracker)
@@ -73,6 +75,11 @@ static inline uint32_t tracker_native(struct tracker *tracker, unsigned int slot
 {
 	return (uint32_t)XID_NATIVE << XID_KIND_SHIFT | slot << XID_SLOT_SHIFT |
 	       (tracker->next_untracked++ & ((1U << XID_SLOT_SHIFT) - 1));
+}
+
+static inline uint32_t tracker_rule(uint32_t tag)
+{
+	return (uint32_t)XID_RULE << XID_KIND_SHIFT | tag;
 }
 
 static inline unsigned int xid_slot(uint32_t xid)

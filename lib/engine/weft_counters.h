@@ -19,7 +19,8 @@
 	X(VETOES, vetoes, "transactions that a veto decided") \
 	X(RULES_NARROWED, rules_narrowed, "transactions whose rule was narrowed") \
 	X(RULES_WITHHELD, rules_withheld, "times that a rule was kept out, as it could be wrong") \
-	X(RULES_UNGUARDED, rules_unguarded, "rules that went in and take packets from a guard") \
+	X(RULES_UNGUARDED, rules_unguarded, "times that rules were found to take packets from a guard") \
+	X(RECALLS, recalls, "calls that a module's earlier rules answered in its place") \
 	X(PAUSES, pauses, "times that a switch was not read, for want of room")
 
 #define WEFT_DROPS(X) \
@@ -39,8 +40,11 @@
 	X(LINK_FULL, link_full, "messages for which the way to a module had no room") \
 	X(STRAY_FENCE, stray_fence, "fences for no open call") \
 	X(BAD_COMMAND, bad_command, "malformed or inexpressible commands") \
-	X(REFUSED_COMMAND, refused_command, "commands that would have bypassed the policy") \
+	X(REFUSED_COMMAND, refused_command, "commands that would have bypassed the policy or left a slice") \
 	X(UNCOMPOSABLE, uncomposable, "transactions with an answer that cannot be composed") \
+	X(TABLE_FULL, table_full, "rules past limits.rules, limits.rule_megabytes or a slice's quota") \
+	X(OVER_RATE, over_rate, "messages and packets past a slice's rate") \
+	X(UNKNOWN_RULE, unknown_rule, "FLOW_REMOVEDs of rules that no module owns") \
 	X(NO_ROOM, no_room, "commands refused because a queue or pool was full") \
 	X(NO_MEMORY, no_memory, "transactions given up for want of buffers") \
 	X(UNKNOWN_XID, unknown_xid, "replies and errors that nobody waits for") \

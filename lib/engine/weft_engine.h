@@ -5,10 +5,10 @@
 #define WEFT_ENGINE_H
 
 #include "weft_blocks.h"
-#include "weft_command.h"
 #include "weft_engine_params.h"
 #include "weft_link.h"
 #include "weft_mail.h"
+#include "weft_rules.h"
 #include "weft_stream.h"
 
 struct weft_engine;
@@ -79,6 +79,8 @@ struct weft_session_status {
 	uint64_t ready; /* the slots of the modules that are set up for it */
 	uint64_t packet_ins;
 	uint64_t open_transactions;
+	bool tracked; /* its rules are; `usage` is zero otherwise */
+	struct weft_rules_usage usage;
 };
 
 void weft_session_status(const struct weft_session *session, struct weft_session_status *status);

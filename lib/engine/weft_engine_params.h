@@ -20,8 +20,10 @@ struct weft_engine_params {
 	unsigned int max_switch_transactions; /* on one switch */
 	unsigned int max_xids;		      /* a power of two */
 	unsigned int mbufs;		      /* on each port; 0 for the driver's default */
-	size_t max_queued;		      /* bytes waiting to go to one switch */
-	size_t buffer_memory;		      /* bytes of message buffers */
+	unsigned int max_rules;		      /* on one switch */
+	size_t rule_memory;
+	size_t max_queued;    /* bytes waiting to go to one switch */
+	size_t buffer_memory; /* bytes of message buffers */
 };
 
 #endif

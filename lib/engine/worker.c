@@ -86,6 +86,7 @@ static unsigned int run_once(struct weft_worker *worker)
 	unsigned int work;
 
 	worker->now = weft_now();
+	weft_rules_store_set_time(worker->rules, worker->now);
 	follow_engine(worker);
 	worker_stage(worker, WEFT_STAGE_RECEIVE);
 	work = weft_poller_poll(worker->poller, worker->now);
@@ -100,6 +101,8 @@ static unsigned int run_once(struct weft_worker *worker)
 		if (worker->now >= worker->next_tick)
 			tick(worker);
 	}
+	if (WEFT_UNLIKELY(!TAILQ_EMPTY(&worker->owing)))
+		ownership_pay_debts(worker);
 	dispatch_run(worker);
 	sessions_reap(worker);
 	work += sessions_resume(worker);
@@ -116,7 +119,8 @@ static void rest(struct weft_worker *worker)
 {
 	uint64_t until = RTE_MIN(worker->next_tick, worker->next_deadline);
 
-	if (!TAILQ_EMPTY(&worker->paused) && !mail_has_room(worker)) {
+	if ((!TAILQ_EMPTY(&worker->paused) && !mail_has_room(worker)) ||
+	    !TAILQ_EMPTY(&worker->owing)) {
 		until = RTE_MIN(until, worker->now + PAUSED_NAP);
 		worker->made_room = true;
 	}

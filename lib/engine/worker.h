@@ -9,7 +9,11 @@
 #include "weft_engine.h"
 #include "weft_framer.h"
 #include "weft_log.h"
-#include "weft_txn.h"
+#include "weft_rules.h"
+
+_Static_assert(WEFT_RULES_TAG_BITS <= XID_KIND_SHIFT, "an xid holds a tag");
+_Static_assert(WEFT_LINK_SLOTS <= WEFT_RULES_SLOTS,
+	       "lib/rules names modules by their links' slots");
 
 #define CACHE_ALIGNED __attribute__((aligned(64)))
 
@@ -65,9 +69,19 @@ struct weft_session {
 	unsigned int requests;
 	uint32_t continued; /* the xid of a request of which more parts are to come, or 0 */
 
+	struct weft_rules *rules; /* NULL unless they are tracked */
+	struct weft_rules_usage usage;
+	uint64_t forgotten; /* slots of the modules whose rules are yet to go */
+	/* The last transaction under a plan whose rules are all to be deleted, or NULL. */
+	struct transaction *wipe_after;
+	bool spilling;	     /* its output waits in `rules`, as the stream has enough */
+	bool owing;	     /* that, or `rules` has letters */
+	unsigned int credit; /* events that it may bring although its output is backed up */
+
 	uint8_t *features;		      /* a block with the FEATURES_REPLY */
 	TAILQ_ENTRY(weft_session) entry;      /* among the worker's free, live or ending ones */
 	TAILQ_ENTRY(weft_session) wait_entry; /* among its paused ones */
+	TAILQ_ENTRY(weft_session) owing_entry;
 	char peer[WEFT_STREAM_NAME_LEN];
 	struct weft_framer framer;
 } CACHE_ALIGNED;
@@ -175,6 +189,8 @@ struct weft_worker {
 	struct session_list live;
 	struct session_list ending;
 	struct session_list paused;
+	struct session_list owing;
+	struct weft_rules_store *rules;
 
 	struct job **calls; /* open ones elsewhere, by the low bits of the nxid */
 	uint32_t call_mask;
@@ -265,6 +281,30 @@ void routes_disconnect(struct weft_session *session, uint64_t slots);
 /* Gives a module a message that is not part of a transaction. */
 void route_tell(struct weft_session *session, struct route *route, enum weft_event_type type,
 		const uint8_t *message, uint32_t address);
+/* The same, but it returns false where that would shed the message. */
+bool route_try_tell(struct weft_session *session, struct route *route, enum weft_event_type type,
+		    const uint8_t *message, uint32_t address);
+
+/* ownership.c */
+/* For a session with a new plan. Returns the slots of the modules that must start anew. */
+uint64_t ownership_follow_plan(struct weft_session *session, uint64_t slots_before);
+/* Deletes all the switch's rules. */
+void ownership_wipe(struct weft_session *session);
+/* After its plan, or the state of one of its modules, has changed. */
+void ownership_sync(struct weft_session *session);
+void ownership_close(struct weft_session *session);
+void ownership_pay_debts(struct weft_worker *worker);
+
+/* The rest are for a session that has `rules`. */
+void ownership_flow_mod(struct weft_session *session, struct route *route,
+			const struct weft_command *command, bool reactive);
+/* weft_rules_translate(). Returns false if the command was refused. */
+bool ownership_translate(struct weft_session *session, struct route *route,
+			 struct weft_command *command, const struct weft_view *in_hand);
+/* After anything that may have left a letter. */
+void ownership_note_debts(struct weft_session *session);
+/* Returns false if some letters have to wait. */
+bool ownership_deliver(struct weft_session *session);
 
 /* session.c */
 extern const struct weft_stream_handler session_handler;
@@ -288,6 +328,10 @@ weft_framer_fn receive_messages;
 /* Counts a malformed message, and answers it with the error. */
 void receive_reject(struct weft_session *session, const uint8_t *message, enum weft_of_error error);
 
+/* Tells the set `modules` of a FLOW_REMOVED. It needs room. */
+enum weft_of_error receive_flow_removed(struct weft_session *session, const uint8_t *message,
+					uint32_t modules);
+
 static inline bool is_packet_in(const struct weft_session *session, const uint8_t *message)
 {
 	return weft_load16(message) == (session->version << 8 | WEFT_OF_PACKET_IN);
@@ -301,12 +345,15 @@ void reply_expire(struct weft_worker *worker);
 /* dispatch.c */
 /* Whether the session has room for another event. */
 bool dispatch_admits(const struct weft_session *session);
+/* The same, whatever its output. */
+bool dispatch_has_room(const struct weft_session *session);
 /* Takes the run of PACKET_INs at the start of `messages`, as far as there is room. */
 unsigned int dispatch_packets(struct weft_session *session, const uint8_t *const *messages,
 			      unsigned int count);
 /* `flow` and `unknown` are what conditions can read of the event. Both need room. */
 void dispatch_notice(struct weft_session *session, const uint8_t *message,
-		     enum weft_event_type type, const struct weft_flow *flow, uint64_t unknown);
+		     enum weft_event_type type, const struct weft_flow *flow, uint64_t unknown,
+		     uint32_t modules);
 void dispatch_connect(struct weft_session *session, uint32_t modules);
 void dispatch_end_call(struct job *job, bool failed);
 /* Makes the native calls that are due, and all that follow from them. */
@@ -354,23 +401,40 @@ bool order_answer(struct order *order, struct job *job);
 void order_submit(struct order *order, enum weft_origin origin);
 void order_reroute(struct weft_worker *worker, const struct route *route,
 		   const struct weft_command *command, enum weft_origin origin);
+/* Adds a command to an open call. Returns 0, -EPERM if it was refused, or -ENOBUFS. */
+int command_hold(struct job *job, struct weft_command *command);
+void command_warn_unguarded(struct weft_session *session, unsigned int author, unsigned int guard,
+			    const struct weft_match *match);
 void command_send_trailers(struct transaction *transaction);
 
 /* output.c */
 /* Writes a command's message, under `xid`. Returns what an encoder does. */
 int output_encode(uint8_t *out, size_t size, uint8_t version, uint32_t xid,
 		  const struct weft_command *command);
+/* Whether the switch takes its output fast enough to be given more cause for any. */
+static inline bool output_has_room(const struct weft_session *session)
+{
+	return (session->stream->queued <= session->worker->high_water && !session->spilling) ||
+	       session->credit;
+}
+
+/* Sends a command of Weft's own. Of these there may be more at once than the stream holds. */
+void output_own(struct weft_session *session, uint32_t xid, const struct weft_command *command);
+void output_refill(struct weft_session *session);
 /* Sends a command that the policy has passed. `route` is NULL for Weft's own. */
 int output_command(struct weft_session *session, struct route *route,
 		   const struct weft_command *command);
-/* Returns false if it was refused. `setup` has the slots that wait for its reply. */
-bool output_request(struct weft_session *session, struct route *route,
-		    const struct weft_command *command, uint64_t setup);
+/* A message that is neither of those. `setup` has the slots that wait for its reply. */
+int output_other(struct weft_session *session, struct route *route,
+		 const struct weft_command *command, uint64_t setup);
 /* The same for the only module on a switch, in answer to `job`: the first to name a buffer has it.
  */
 int output_as_written(struct job *job, const struct weft_command *command);
 /* Sends the author an ERROR. */
 void output_refuse(struct weft_session *session, struct route *route,
 		   const struct weft_command *command, enum weft_of_error error);
+/* Refuses a command, and counts it under the reason that the error stands for. */
+void output_decline(struct weft_session *session, struct route *route,
+		    const struct weft_command *command, enum weft_of_error error);
 
 #endif

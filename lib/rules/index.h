@@ -1,0 +1,29 @@
+/* A set of entries with any masks, in which those that overlap a match are found quickly. */
+#ifndef WEFT_RULES_INDEX_H
+#define WEFT_RULES_INDEX_H
+
+#include "entry.h"
+
+/* All zero is empty. */
+struct index {
+	void *root;
+};
+
+void index_insert(struct heap *heap, struct index *index, struct entry *entry);
+void index_remove(struct heap *heap, struct index *index, struct entry *entry);
+
+/* A list, linked by `next`, that has all the entries with just this match, and maybe others. */
+struct entry *index_bucket(const struct index *index, const struct weft_match *match);
+
+/* Must not change the index. It may narrow the match that is being searched for. */
+typedef void visit_fn(void *arg, struct entry *entry);
+
+void index_overlapping(const struct index *index, const struct weft_match *match, visit_fn *visit,
+		       void *arg);
+void index_covering(const struct index *index, const struct weft_flow *flow, visit_fn *visit,
+		    void *arg);
+/* Appends the entries that overlap `match`. */
+void index_collect(struct heap *heap, const struct index *index, const struct weft_match *match,
+		   struct vector *found);
+
+#endif

@@ -1,0 +1,234 @@
+/*
+ * Sends the changes to the leaves. New rules go in from the highest down, and then old ones go out
+ * from the lowest up: so at any moment a packet is treated as before the change or as after it.
+ */
+#include "walk.h"
+
+static const struct weft_action to_controller = {
+	.type = WEFT_ACTION_OUTPUT, .len = UINT16_MAX, .arg = WEFT_PORT_CONTROLLER};
+
+void leaf_make_due(struct weft_rules *rules, struct node *leaf)
+{
+	if (leaf->real || leaf->due)
+		return;
+	leaf->due = true;
+	vector_push(&rules->heap, &rules->due, leaf);
+}
+
+void leaf_move(struct weft_rules *rules, struct node *leaf)
+{
+	struct weft_match match;
+	struct node *old;
+
+	entry_match(&leaf->entry, &match);
+	old = node_create(rules, leaf->kind, &match);
+	old->dead = true;
+	old->label = leaf->label;
+	old->real = leaf->real;
+	old->real->node = old;
+	index_insert(&rules->heap, &rules->leaves, &old->entry);
+	vector_push(&rules->heap, &rules->dead, old);
+	leaf->real = NULL;
+	leaf_make_due(rules, leaf);
+}
+
+static uint64_t mix(uint64_t digest, uint64_t word)
+{
+	digest = (digest ^ word) * UINT64_C(0x9e3779b97f4a7c15);
+	return digest ^ digest >> 29;
+}
+
+/* A leaf's rule, and what it comes from. It points into `walk`, which is to be ended. */
+struct draft {
+	struct weft_of_flow_mod fm;
+	struct walk *walk;
+	unsigned int sources;
+	uint64_t digest;
+};
+
+static int encode(const struct weft_rules *rules, const struct weft_of_flow_mod *fm)
+{
+	return weft_of_flow_mod_encode(rules->store->message, WEFT_OF_MAX_LEN, rules->version, 0,
+				       fm);
+}
+
+static void draft_leaf(struct weft_rules *rules, const struct node *leaf, struct draft *draft)
+{
+	struct weft_of_flow_mod *fm = &draft->fm;
+	struct walk *walk;
+	int len = -1;
+
+	node_path(leaf, &rules->store->path);
+	walk = draft->walk = walk_run(rules, &rules->store->path);
+	weft_of_flow_mod_init(fm, 0);
+	entry_match(&leaf->entry, &fm->match);
+	if (leaf->kind == LEAF_ACT && walk->kind == LEAF_ACT) {
+		fm->instructions = walk->outcome.does;
+		fm->opaque_fields = walk->fields;
+		len = encode(rules, fm);
+	}
+	draft->sources = len > 0 ? walk->source_count : 0;
+	if (len <= 0) {
+		bool drops = leaf->kind == LEAF_IDLE && !rules->misses_come;
+
+		fm->instructions = (struct weft_of_instructions){.apply = {&to_controller, !drops}};
+		fm->opaque_fields.len = 0;
+		walk->unasked = 0;
+		len = encode(rules, fm);
+	}
+	draft->digest = 0;
+	for (int at = 0; at + 8 <= len; at += 8)
+		draft->digest = mix(draft->digest, weft_load64(rules->store->message + at));
+	for (unsigned int i = 0; i < draft->sources; i++) {
+		const struct timer *timer = walk->sources[i].rule->timer;
+
+		draft->digest = mix(draft->digest, (uintptr_t)walk->sources[i].rule);
+		if (timer)
+			draft->digest =
+				mix(draft->digest, (uint64_t)timer->ends << 16 | timer->idle);
+	}
+}
+
+uint64_t leaf_digest(struct weft_rules *rules, struct node *leaf)
+{
+	struct draft draft;
+
+	draft_leaf(rules, leaf, &draft);
+	walk_end(draft.walk);
+	return draft.digest;
+}
+
+static void warn(struct weft_rules *rules, const struct walk *walk, const struct weft_match *match)
+{
+	WEFT_FOREACH_BIT(module, walk->outcome.actors) {
+		struct view *view = rules->views[rules->slots[module]];
+		uint32_t guards = walk->unasked & view->overrulers[walk->outcome.drops];
+
+		if (!view->count)
+			continue;
+		WEFT_FOREACH_BIT(guard, guards & ~view->warned)
+			rules->sink->unguarded(rules->arg, view->slot, rules->slots[guard], match);
+		view->warned |= guards;
+	}
+}
+
+/* Returns whether the ADD takes the place of an old rule, which then must not be deleted. */
+static bool overwrites(struct weft_rules *rules, const struct node *leaf,
+		       const struct weft_of_flow_mod *fm)
+{
+	for (struct entry *entry = index_bucket(&rules->leaves, &fm->match); entry;
+	     entry = entry->next) {
+		struct node *old = node_of(entry);
+
+		if (old->dead && old->real && old->label == leaf->label &&
+		    entry_is(entry, &fm->match) &&
+		    weft_of_bytes_equal(real_fields(old->real), fm->opaque_fields)) {
+			real_finish(rules, old->real);
+			return true;
+		}
+	}
+	return false;
+}
+
+static void send_leaf(struct weft_rules *rules, struct node *leaf, uint32_t buffer)
+{
+	struct draft draft;
+	struct real *real;
+
+	draft_leaf(rules, leaf, &draft);
+	/* They were labelled to be above the leaves that there were. */
+	cache_drop_overlapping(rules, &draft.fm.match);
+	cache_sweep(rules);
+	real = real_create(rules, leaf, draft.walk->sources, draft.sources);
+	real->digest = draft.digest;
+	if (overwrites(rules, leaf, &draft.fm))
+		draft.fm.flags = WEFT_OF_RESET_COUNTS;
+	draft.fm.buffer_id = buffer;
+	real_send(rules, real, &draft.fm);
+	if (draft.walk->unasked)
+		warn(rules, draft.walk, &draft.fm.match);
+	walk_end(draft.walk);
+}
+
+static bool label_higher(const void *a, const void *b)
+{
+	return ((const struct node *)a)->label > ((const struct node *)b)->label;
+}
+
+static bool label_lower(const void *a, const void *b)
+{
+	return label_higher(b, a);
+}
+
+/* Makes a priority queue of the nodes that are not dead. */
+static struct vector queue_living(struct weft_rules *rules, struct vector *nodes, before_fn *before)
+{
+	struct vector queue = {0};
+
+	for (uint32_t i = 0; i < nodes->count; i++)
+		if (!((struct node *)nodes->items[i])->dead)
+			queue_push(&rules->heap, &queue, nodes->items[i], before);
+	vector_free(&rules->heap, nodes);
+	return queue;
+}
+
+static bool has_real(const struct node *node)
+{
+	return node->kind > FORK_HOLLOW && node->real;
+}
+
+static bool any_to_delete(const struct weft_rules *rules)
+{
+	for (uint32_t i = 0; i < rules->dead.count; i++)
+		if (has_real(rules->dead.items[i]))
+			return true;
+	return false;
+}
+
+static void send_due(struct weft_rules *rules, uint32_t *buffer)
+{
+	struct vector queue = queue_living(rules, &rules->due, label_higher);
+	struct node *leaf;
+
+	while ((leaf = queue_pop(&queue, label_higher))) {
+		bool releases = buffer && !queue.count && !any_to_delete(rules);
+
+		leaf->due = false;
+		send_leaf(rules, leaf, releases ? *buffer : WEFT_OF_NO_BUFFER);
+		if (releases)
+			*buffer = WEFT_OF_NO_BUFFER;
+	}
+	vector_free(&rules->heap, &queue);
+}
+
+static void bury(struct weft_rules *rules)
+{
+	struct vector queue = {0};
+	struct node *node;
+
+	for (uint32_t i = 0; i < rules->dead.count; i++)
+		if (has_real(rules->dead.items[i]))
+			queue_push(&rules->heap, &queue, rules->dead.items[i], label_lower);
+	while ((node = queue_pop(&queue, label_lower)))
+		real_retire(rules, node->real);
+	for (uint32_t i = 0; i < rules->dead.count; i++) {
+		node = rules->dead.items[i];
+		if (node->kind > FORK_HOLLOW)
+			index_remove(&rules->heap, &rules->leaves, &node->entry);
+		node_destroy(rules, node);
+	}
+	vector_free(&rules->heap, &queue);
+	vector_free(&rules->heap, &rules->dead);
+}
+
+void leaves_flush(struct weft_rules *rules, uint32_t *buffer)
+{
+	struct vector queue = queue_living(rules, &rules->unplaced, node_outranks);
+	struct node *leaf;
+
+	while ((leaf = queue_pop(&queue, node_outranks)))
+		label_place(rules, leaf);
+	vector_free(&rules->heap, &queue);
+	send_due(rules, buffer);
+	bury(rules);
+}

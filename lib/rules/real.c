@@ -1,0 +1,241 @@
+/* The rules that are in the switch: their ids, their links to the modules' rules, their counters.
+ */
+#include "rules.h"
+
+/* An id is an index and, above it, a count that tells one use of the index from the next. */
+#define INDEX_BITS 24
+#define INDEX_MASK ((1U << INDEX_BITS) - 1)
+#define TAG_MASK ((1U << WEFT_RULES_TAG_BITS) - 1)
+
+/* How long the switch has to send the last counters of a rule that was deleted. */
+#define RETIRED_TICKS (2 * TICKS_PER_SECOND)
+
+/* A free index holds the next free one, shifted, with this bit. */
+#define IS_FREE 1
+
+static uint32_t take_id(struct weft_rules *rules, struct real *real)
+{
+	uint32_t index = rules->free_real;
+
+	if (index) {
+		rules->free_real = (uintptr_t)rules->reals.items[index] >> 1;
+	} else {
+		if (!rules->reals.count)
+			vector_push(&rules->heap, &rules->reals, (void *)IS_FREE);
+		index = rules->reals.count;
+		vector_push(&rules->heap, &rules->reals, NULL);
+	}
+	rules->reals.items[index] = real;
+	return ++rules->generation << INDEX_BITS | index;
+}
+
+static struct real *find(const struct weft_rules *rules, uint32_t id, uint32_t mask)
+{
+	struct real *real;
+
+	if ((id & INDEX_MASK) >= rules->reals.count)
+		return NULL;
+	real = rules->reals.items[id & INDEX_MASK];
+	return !((uintptr_t)real & IS_FREE) && (real->id & mask) == id ? real : NULL;
+}
+
+struct real *real_by_cookie(const struct weft_rules *rules, uint64_t cookie)
+{
+	return cookie_is_ours(rules, cookie) ? find(rules, cookie, UINT32_MAX) : NULL;
+}
+
+struct real *real_by_tag(const struct weft_rules *rules, uint32_t tag)
+{
+	return find(rules, tag, TAG_MASK);
+}
+
+static size_t size_of(unsigned int links)
+{
+	return sizeof(struct real) + links * sizeof(struct link);
+}
+
+struct real *real_create(struct weft_rules *rules, struct node *node, const struct source *sources,
+			 unsigned int count)
+{
+	struct real *real = heap_alloc(&rules->heap, size_of(count));
+
+	*real = (struct real){.node = node, .label = node->label, .count = count};
+	real->id = take_id(rules, real);
+	for (unsigned int i = 0; i < count; i++) {
+		real->links[i] = (struct link){.rule = sources[i].rule,
+					       .index = i,
+					       .edited = sources[i].edited,
+					       .fresh = sources[i].fresh,
+					       .author = sources[i].author};
+		LIST_INSERT_HEAD(&sources[i].rule->links, &real->links[i], entry);
+	}
+	node->real = real;
+	rules->installed++;
+	return real;
+}
+
+/* Whether the actions both deal with a packet and send the controller a copy. */
+static bool copies(const struct weft_of_instructions *does)
+{
+	bool tells = false;
+	bool forwards = false;
+
+	for (uint32_t i = 0; i < does->apply.count + does->write.count; i++) {
+		const struct weft_action *action =
+			i < does->apply.count ? &does->apply.list[i]
+					      : &does->write.list[i - does->apply.count];
+
+		if (weft_action_tells_controller(action))
+			tells = true;
+		else
+			forwards |= weft_action_is_exit(action) || weft_action_is_opaque(action);
+	}
+	return tells && forwards;
+}
+
+void real_send(struct weft_rules *rules, struct real *real, struct weft_of_flow_mod *fm)
+{
+	real->ends = UINT32_MAX;
+	for (unsigned int i = 0; i < real->count; i++) {
+		const struct timer *timer = real->links[i].rule->timer;
+
+		if (timer && timer->hard && timer->ends < real->ends)
+			real->ends = timer->ends;
+		expiry_limit(rules, real->links[i].rule, fm);
+	}
+	real->idle = fm->idle_timeout;
+	real->copies = copies(&fm->instructions);
+	rules->had_copies |= real->copies;
+	fm->command = WEFT_OF_ADD;
+	fm->table_id = 0;
+	fm->cookie = rules->cookie_base | real->id;
+	fm->priority = real->label;
+	fm->flags |= WEFT_OF_SEND_FLOW_REM;
+	fm->out_port = WEFT_PORT_ANY;
+	fm->out_group = WEFT_OF_ANY_GROUP;
+	rules_send(rules, (struct weft_command){.fm = fm}, real->id & TAG_MASK);
+}
+
+/* Of rules whose unknown fields were joined, one has them all. */
+struct weft_of_bytes real_fields(const struct real *real)
+{
+	struct weft_of_bytes most = {0};
+
+	for (unsigned int i = 0; i < real->count; i++) {
+		const struct rule *rule = real->links[i].rule;
+
+		if (rule && rule->body && body_fields(rule->body).len >= most.len)
+			most = body_fields(rule->body);
+	}
+	return most;
+}
+
+void real_send_delete(struct weft_rules *rules, const struct real *real)
+{
+	struct weft_of_flow_mod fm;
+
+	weft_of_flow_mod_init(&fm, real->label);
+	entry_match(&real->node->entry, &fm.match);
+	fm.command = WEFT_OF_DELETE_STRICT;
+	fm.opaque_fields = real_fields(real);
+	rules_send(rules, (struct weft_command){.fm = &fm}, 0);
+}
+
+/* Returns whether any link is left. */
+static bool unlink_rules(struct weft_rules *rules, struct real *real, bool only_silences)
+{
+	bool left = false;
+
+	for (unsigned int i = 0; i < real->count; i++) {
+		struct link *link = &real->links[i];
+		struct rule *rule = link->rule;
+
+		if (!rule)
+			continue;
+		if (only_silences && rule->standing != RULE_SILENCE) {
+			left = true;
+			continue;
+		}
+		LIST_REMOVE(link, entry);
+		link->rule = NULL;
+		rule_unlinked(rules, rule);
+	}
+	return left;
+}
+
+void real_finish(struct weft_rules *rules, struct real *real)
+{
+	uint32_t index = real->id & INDEX_MASK;
+
+	unlink_rules(rules, real, false);
+	rules->reals.items[index] = (void *)((uintptr_t)rules->free_real << 1 | IS_FREE);
+	rules->free_real = index;
+	real->finished = true;
+	if (real->retired)
+		return;
+	real->node->real = NULL;
+	rules->installed--;
+	heap_free(&rules->heap, real, size_of(real->count));
+}
+
+void real_retire(struct weft_rules *rules, struct real *real)
+{
+	real_send_delete(rules, real);
+	if (!unlink_rules(rules, real, true)) {
+		real_finish(rules, real);
+		return;
+	}
+	real->node->real = NULL;
+	real->next = NULL;
+	real->retired = true;
+	real->ends = rules->store->tick + RETIRED_TICKS;
+	*(rules->first_retired ? &rules->last_retired->next : &rules->first_retired) = real;
+	rules->last_retired = real;
+	rules->installed--;
+	rules->retired++;
+}
+
+void reals_reap(struct weft_rules *rules)
+{
+	struct real *real;
+
+	while ((real = rules->first_retired) &&
+	       (real->finished || real->ends <= rules->store->tick ||
+		rules->retired > rules->store->max_rules)) {
+		rules->first_retired = real->next;
+		rules->retired--;
+		if (!real->finished)
+			real_finish(rules, real);
+		heap_free(&rules->heap, real, size_of(real->count));
+	}
+}
+
+/* A counter that the switch does not keep is all ones, and one that went back was reset. */
+static uint64_t advance(uint64_t *last, uint64_t now)
+{
+	uint64_t gain = now >= *last ? now - *last : now;
+
+	if (now == UINT64_MAX)
+		return 0;
+	*last = now;
+	return gain;
+}
+
+void real_count(struct weft_rules *rules, struct real *real, uint64_t packets, uint64_t bytes)
+{
+	packets = advance(&real->packets, packets);
+	bytes = advance(&real->bytes, bytes);
+	for (unsigned int i = 0; i < real->count; i++) {
+		struct rule *rule = real->links[i].rule;
+
+		if (!rule)
+			continue;
+		rule->packets += packets;
+		rule->bytes += bytes;
+		if (packets && real->retired && rule->timer)
+			rule->timer->used = rules->store->tick;
+	}
+	/* While the switch is still reporting, the wait for the others starts again. */
+	if (real->retired && real->next && real->next->ends < rules->store->tick + RETIRED_TICKS)
+		real->next->ends = rules->store->tick + RETIRED_TICKS;
+}
