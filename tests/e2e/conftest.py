@@ -30,6 +30,14 @@ def version(request):
     return request.param
 
 
+@pytest.fixture(params=["1.0", "1.3", "1.3-untracked"])
+def mode(request, rig):
+    """As `version`, and once more with trackRules="false"."""
+    version, _, untracked = request.param.partition("-")
+    rig.tracking = not untracked
+    return version
+
+
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_makereport(item, call):
     """Turns a missing prerequisite into a skip, and adds the processes' logs to a failure."""

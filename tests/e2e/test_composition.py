@@ -15,6 +15,11 @@ ROUTE = [set_field("eth_dst", GATEWAY), output(2)]
 SEQUENCE = composition("a b", call("a"), call("b"))
 
 
+@pytest.fixture
+def version(mode):
+    return mode
+
+
 def peers(a=None, b=None, **policy):
     return composition("a b", parallel(call("a", **a or {}), call("b", **b or {}), **policy))
 
@@ -119,14 +124,35 @@ OUTCOMES = {
                                            ("ignore", "pass"), ("auto", "auto")])
 def test_each_policy_resolves_a_conflict_alike_in_both_spellings(rig, version, ours, netides):
     switch, (a, b) = rig.start(version, "a b")
-    for policy in {"mergePolicy": ours}, {"resolutionPolicy": netides}:
+    for port, policy in (1, {"mergePolicy": ours}), (4, {"resolutionPolicy": netides}):
         assert rig.load(peers({"priority": 1}, {"priority": 2}, **policy)) == "ok"
-        switch.packet_in(tcp())
-        forward(a.event(), 2)
-        forward(b.event(), 3)
-        rules, packets = effects(switch.received())
+        switch.packet_in(tcp(), port)
+        # Two rules of one priority and match would be one in the switch.
+        for each, actions, priority in (a, TO_2, 100), (b, TO_3, 101):
+            event = each.event()
+            event.answer(Rule({"in_port": port}, actions, priority=priority),
+                         event.message.out(*actions))
+        _, packets = effects(switch.received())
+        rules = [rule.actions for rule in switch.table() if rule.match == {"in_port": port}]
         assert (sorted(map(sorted, rules)), [sorted(each) for each in packets]) == OUTCOMES[ours]
     assert rig.counter("conflicts") == 2
+
+
+def test_a_new_policy_is_applied_to_the_rules_that_modules_gave_under_the_old(rig):
+    switch, (a, b) = rig.start("1.3", "a b", peers({"priority": 2}, mergePolicy="priority"))
+    packet = switch.packet_in(tcp())
+    forward(a.event(), 2)
+    forward(b.event(), 3)
+    assert switch.received() == [Rule(PORT_1, TO_2), packet.out(*TO_2)]
+    assert rig.load(peers({}, {"priority": 2}, mergePolicy="priority")) == "ok"
+    switch.received()
+    assert switch.table() == []
+
+    # Each believes that its rule is in the switch, and expects no such packet.
+    switch.send(packet)
+    assert switch.received() == [Rule(PORT_1, TO_3), packet.out(*TO_3)]
+    assert a.received(switch) == b.received(switch) == []
+    assert rig.counter("recalls") == 2
 
 
 def test_loading_ignore_says_which_reading_applies(rig):
@@ -161,11 +187,12 @@ def test_identical_results_are_sent_once_and_the_controller_conflicts_with_nothi
     forward(b.event(), 2)
     assert switch.received() == [Rule(PORT_1, TO_2), packet.out(output(2))]
 
-    switch.packet_in(tcp())
-    forward(a.event(), 2)
-    b.event().answer(Rule(IP, [output(CONTROLLER)]))
+    port_3 = {"in_port": 3}
+    packet = switch.packet_in(tcp(), 3)
+    forward(a.event(), 2, port_3)
+    b.event().answer(Rule({**port_3, **IP}, [output(CONTROLLER)]))
     rule, sent = switch.received()
-    assert (rule.match, sorted(rule.actions)) == ({**PORT_1, **IP}, [*TO_2, output(CONTROLLER)])
+    assert (rule.match, sorted(rule.actions)) == ({**port_3, **IP}, [*TO_2, output(CONTROLLER)])
     assert sent == packet.out(output(2))
 
 

@@ -5,7 +5,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from kit import FLOOD, call, composition, module, output, set_field, tcp
+from kit import DELETE_ALL, FLOOD, Rule, call, composition, module, output, set_field, tcp
 from kit.packets import DST, SRC
 from weftlab import Telemetry, wait_for
 
@@ -119,7 +119,7 @@ def test_a_module_that_stays_keeps_what_it_knows_and_a_changed_one_starts_afresh
         switch.packet_in(frame, port)
         return switch.received()[-1].actions
 
-    rig.run(composition([L2]))
+    rig.run(composition([L2, MONITOR], call("l2"), call("monitor")))
     switch = rig.switch("1.0")
     assert last_actions(tcp(eth_src=DST, eth_dst=SRC), 3) == [output(FLOOD)]
     assert rig.load(composition([MONITOR, L2], call("monitor"), call("l2"))) == "ok"
@@ -127,6 +127,19 @@ def test_a_module_that_stays_keeps_what_it_knows_and_a_changed_one_starts_afresh
     (rig.engine.dir / "config.json").write_text('{"modules": {"l2": {"max_age": 200}}}')
     assert rig.engine.query("/weft/composition/load") == "ok"
     assert last_actions(tcp(), 1) == [output(FLOOD)]
+
+
+def test_a_module_that_was_alone_loses_its_rules_and_is_set_up_anew_when_another_joins(rig):
+    switch, (a,) = rig.start("1.3", "a")
+    rule = Rule({"in_port": 1}, [output(2)])
+    a.send(switch, rule)
+    assert switch.receive() == rule and switch.status()["rules"] == "as written"
+    assert rig.load(composition([module("a"), module("b")])) == "ok"
+    event = a.event()
+    assert event.message == switch.features() and switch.so_far() == [DELETE_ALL]
+    event.answer(rule)
+    switch.received()
+    assert switch.table() == [rule] and switch.status()["rules"] == "tracked"
 
 
 def test_a_module_that_was_announced_earlier_is_set_up_when_a_composition_takes_it_in(rig):
@@ -172,4 +185,6 @@ def test_a_module_that_joins_while_every_transaction_is_in_use_misses_no_packet(
     assert a.received(switch) == []
     for event in open_calls:
         event.forward(output(FLOOD))
-    assert switch.received() == [packet.out(output(FLOOD)) for packet in packets]
+    floods = [packet.out(output(FLOOD)) for packet in packets]
+    # Module a has left the switch, and whatever rules it had there go after its last answer.
+    assert switch.received() == [*floods[:128], DELETE_ALL, *floods[128:]]

@@ -163,13 +163,14 @@ def test_the_silence_of_a_module_without_fences_is_no_failure(rig):
     assert switch.received() == [RULE, packet.out(output(2))]
 
 
-def test_a_buffer_is_released_once_however_many_commands_name_it(rig, version):
-    switch, (a, b) = rig.start(version, "a b")
-    for by_a, by_b in [("R", "R"), ("P", "P"), ("RP", "RP"), ("R", "Q"), ("P", "Q"), ("RS", "")]:
-        packet = switch.packet_in(tcp(), buffered=True)
-        commands = {"R": RULE.but(buffer=packet.buffer), "P": packet.out(output(2)),
-                    "S": RULE.but(match={"eth_type": 0x0800}, buffer=packet.buffer),
-                    "Q": packet.out(output(3))}
+def test_a_buffer_is_released_once_however_many_commands_name_it(rig, mode):
+    switch, (a, b) = rig.start(mode, "a b")
+    answers = [("R", "R"), ("P", "P"), ("RP", "RP"), ("R", "Q"), ("P", "Q"), ("RS", "")]
+    for port, (by_a, by_b) in enumerate(answers, 10):
+        packet = switch.packet_in(tcp(), port, buffered=True)
+        rule = RULE.but(match={"in_port": port}, buffer=packet.buffer)
+        commands = {"R": rule, "S": rule.but(match={**rule.match, "eth_type": 0x0800}),
+                    "P": packet.out(output(2)), "Q": packet.out(output(3))}
         a.event().answer(*map(commands.get, by_a))
         b.event().answer(*map(commands.get, by_b))
         switch.received()

@@ -9,14 +9,15 @@
 
 from .actions import CONTROLLER, FLOOD, OPAQUE, output, set_field
 from .backend import Backend, Event, Module
-from .openflow import (NO_BUFFER, Error, FlowRemoved, Message, PacketIn, PacketOut, PortStatus,
-                       Rule)
+from .openflow import (DELETE_ALL, NO_BUFFER, Error, FlowRemoved, Message, PacketIn, PacketOut,
+                       PortStatus, Rule)
 from .packets import arp, tcp, udp
 from .rig import Rig, call, composition, element, module, parallel
 from .switch import Switch
 
 __all__ = [
-    "CONTROLLER", "FLOOD", "NO_BUFFER", "OPAQUE", "Backend", "Error", "Event", "FlowRemoved",
-    "Message", "Module", "PacketIn", "PacketOut", "PortStatus", "Rig", "Rule", "Switch", "arp",
-    "call", "composition", "element", "module", "output", "parallel", "set_field", "tcp", "udp",
+    "CONTROLLER", "DELETE_ALL", "FLOOD", "NO_BUFFER", "OPAQUE", "Backend", "Error", "Event",
+    "FlowRemoved", "Message", "Module", "PacketIn", "PacketOut", "PortStatus", "Rig", "Rule",
+    "Switch", "arp", "call", "composition", "element", "module", "output", "parallel", "set_field",
+    "tcp", "udp",
 ]

@@ -12,6 +12,7 @@ WIRE = {"1.0": 1, "1.3": 4}
 NO_BUFFER = ANY = 0xffffffff
 HEADER = struct.Struct("!BBHI")
 WRITE_ACTIONS, APPLY_ACTIONS = 3, 4
+ADD, MODIFY, MODIFY_STRICT, DELETE, DELETE_STRICT = range(5)
 
 _CONSTANTS = {"1.0": ofproto_v1_0, "1.3": ofproto_v1_3}
 
@@ -85,7 +86,7 @@ class Rule(Base):
     idle: int = 0
     hard: int = 0
     buffer: int = NO_BUFFER
-    command: int = 0
+    command: int = ADD
     write: list = field(default_factory=list)  # the write-actions of 1.3
     more: bytes = b""                          # its other instructions
     priority: int = _aside(100)
@@ -126,6 +127,9 @@ class Rule(Base):
             else:
                 rule.more += instruction
         return rule
+
+
+DELETE_ALL = Rule({}, [], command=DELETE, table=0xff)
 
 
 @dataclass

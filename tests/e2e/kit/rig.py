@@ -48,6 +48,7 @@ class Rig:
         self.lab = lab
         self.engine = None
         self.switches = []
+        self.tracking = True  # if not, each composition gets trackRules="false"
         self._serial = itertools.count(1)
 
     def run(self, xml=None, *, config=None, **options):
@@ -55,8 +56,12 @@ class Rig:
         merged = dict(PATIENT)
         for key, value in (config or {}).items():
             merged[key] = PATIENT[key] | value if key in PATIENT else value
-        self.engine = Engine(self.lab, composition=xml, config=merged, **options)
+        self.engine = Engine(self.lab, composition=self._marked(xml), config=merged, **options)
         return self.engine
+
+    def _marked(self, xml):
+        root = "<CompositionSpecification"
+        return xml if self.tracking else xml.replace(root, f'{root} trackRules="false"')
 
     def dial(self, *args, **options):
         """A Switch that Weft may not have accepted yet."""
@@ -98,7 +103,7 @@ class Rig:
 
     def load(self, xml):
         """Replaces the composition, and returns Weft's answer once the old one has gone."""
-        path = self.lab.write(f"composition{next(self._serial)}.xml", xml)
+        path = self.lab.write(f"composition{next(self._serial)}.xml", self._marked(xml))
         return self.engine.query(f"/weft/composition/load,{path}")
 
     def counter(self, name):

@@ -1,4 +1,4 @@
-"""An OpenFlow switch with packet buffers and no flow table, whose every event the test chooses."""
+"""An OpenFlow switch with packet buffers, whose every event the test chooses."""
 
 import collections
 import contextlib
@@ -11,7 +11,8 @@ import threading
 from weftlab import LabError, wait_for
 from weftlab.wait import TIMEOUT
 
-from .openflow import NO_BUFFER, Message, PacketIn, decode, encode, multipart, port_description
+from .openflow import (ADD, DELETE_ALL, DELETE_STRICT, NO_BUFFER, Message, PacketIn, decode, encode,
+                       multipart, port_description)
 
 PORT_DESC = 13
 _CLOSED = object()
@@ -33,6 +34,7 @@ class Switch:
                         "MULTIPART_REQUEST"} if handshake else set()
         self.releases = collections.Counter()  # how many commands have named each buffer
         self.probes = 0                        # ECHO_REQUESTs that it has answered
+        self._flow_mods = []
         self._buffers = itertools.count(0x100)
         self._inbox = queue.SimpleQueue()
         self._sending = threading.Lock()
@@ -105,6 +107,20 @@ class Switch:
         wait_for(lambda: self.status()["open_transactions"] == 0, "the transactions to end")
         return messages + self.so_far()
 
+    def table(self):
+        """The rules that the FLOW_MODs so far have left, highest priority first."""
+        rules = {}
+        for rule in self._flow_mods:
+            key = (rule.priority, frozenset(rule.match.items()))
+            if rule.command == ADD:
+                rules[key] = rule.but(buffer=NO_BUFFER)
+            elif rule.command == DELETE_STRICT:
+                rules.pop(key, None)
+            else:
+                assert rule == DELETE_ALL
+                rules.clear()
+        return sorted(rules.values(), key=lambda rule: -rule.priority)
+
     def status(self):
         return self.engine.query(f"/weft/switch,{self.dpid:#x}")
 
@@ -118,6 +134,8 @@ class Switch:
         self._inbox.put(_CLOSED)
 
     def _take(self, message):
+        if message.type == "FLOW_MOD":
+            self._flow_mods.append(message)
         if message.type in ("FLOW_MOD", "PACKET_OUT") and message.buffer != NO_BUFFER:
             self.releases[message.buffer] += 1
         if message.type not in self.answers or self._answer(message):
