@@ -79,12 +79,9 @@ enum weft_of_error weft_of_flow_mod_decode(const uint8_t *msg, struct weft_of_fl
 /* Whether OpenFlow 1.0 can do what the members besides the match and the actions ask. */
 static bool fits_1_0(const struct weft_of_flow_mod *fm)
 {
-	const struct weft_of_instructions *instructions = &fm->instructions;
 	uint16_t later_flags = fm->flags & ~(COMMON_FLAGS | WEFT_OF_EMERGENCY);
 
-	if (instructions->has | instructions->write.count | instructions->opaque.len |
-		    fm->opaque_fields.len | fm->importance ||
-	    !of10_port_fits(fm->out_port))
+	if (!of10_rule_fits(fm) || fm->importance || !of10_port_fits(fm->out_port))
 		return false;
 	/* An ADD ignores the filters, and in 1.0 always resets the counters. */
 	if (WEFT_LIKELY(fm->command == WEFT_OF_ADD))

@@ -64,11 +64,11 @@ enum weft_of_error weft_of_flow_removed_decode(const uint8_t *msg, struct weft_o
 
 static int encode_1_0(uint8_t *out, const struct weft_of_flow_removed *fr)
 {
-	if (!weft_of10_match_encode(out + 8, &fr->match))
+	if (fr->opaque_fields.len || !weft_of10_match_encode(out + 8, &fr->match))
 		return -ENOTSUP;
 	weft_store64(out + 48, fr->cookie);
 	weft_store16(out + 56, fr->priority);
-	out[58] = fr->reason;
+	out[58] = fr->reason == WEFT_OF_REMOVED_GROUP_DELETE ? WEFT_OF_REMOVED_DELETE : fr->reason;
 	weft_store32(out + 60, fr->duration_sec);
 	weft_store32(out + 64, fr->duration_nsec);
 	weft_store16(out + 68, fr->idle_timeout);

@@ -10,8 +10,18 @@
 #define ACTION_GROUP 22
 #define DELETE 2
 
+/* Kinds of multipart message. */
+enum {
+	PORT_STATS = 4,
+	QUEUE_STATS,
+	GROUP_STATS,
+	GROUP_DESC,
+	METER_STATS = 9,
+	METER_CONFIG,
+};
+
 /* A list's records have a fixed `len`, or one of at least that, given at `len_at`. */
-static const struct layout {
+struct layout {
 	uint8_t version;
 	uint8_t kind;
 	uint8_t thing;
@@ -20,19 +30,21 @@ static const struct layout {
 	int8_t len_at;
 	uint8_t buckets_at;
 	bool asks; /* the request starts with a number too */
-} layouts[] =
-	{
-		{WEFT_OF_1_0, 4, WEFT_OF_PORT, 0, 104, -1, 0, true},
-		{WEFT_OF_1_0, 5, WEFT_OF_PORT, 0, 32, -1, 0, true},
-		{WEFT_OF_1_3, 4, WEFT_OF_PORT, 0, 112, -1, 0, true},
-		{WEFT_OF_1_3, 5, WEFT_OF_PORT, 0, 40, -1, 0, true},
-		{WEFT_OF_1_3, 6, WEFT_OF_GROUP, 4, 40, 0, 0, true},
-		{WEFT_OF_1_3, 7, WEFT_OF_GROUP, 4, 8, 0, 8, false},
-		{WEFT_OF_1_3, 9, WEFT_OF_METER, 0, 40, 4, 0, true},
-		{WEFT_OF_1_3, 10, WEFT_OF_METER, 4, 8, 0, 0, true},
-		{WEFT_OF_1_3, WEFT_OF_MULTIPART_PORT_DESC, WEFT_OF_PORT, 0, 64, -1, 0, false},
-},
-  features_layout = {WEFT_OF_1_0, 0, WEFT_OF_PORT, 0, 48, -1, 0, false};
+};
+
+static const struct layout layouts[] = {
+	{WEFT_OF_1_0, PORT_STATS, WEFT_OF_PORT, 0, 104, -1, 0, true},
+	{WEFT_OF_1_0, QUEUE_STATS, WEFT_OF_PORT, 0, 32, -1, 0, true},
+	{WEFT_OF_1_3, PORT_STATS, WEFT_OF_PORT, 0, 112, -1, 0, true},
+	{WEFT_OF_1_3, QUEUE_STATS, WEFT_OF_PORT, 0, 40, -1, 0, true},
+	{WEFT_OF_1_3, GROUP_STATS, WEFT_OF_GROUP, 4, 40, 0, 0, true},
+	{WEFT_OF_1_3, GROUP_DESC, WEFT_OF_GROUP, 4, 8, 0, 8, false},
+	{WEFT_OF_1_3, METER_STATS, WEFT_OF_METER, 0, 40, 4, 0, true},
+	{WEFT_OF_1_3, METER_CONFIG, WEFT_OF_METER, 4, 8, 0, 0, true},
+	{WEFT_OF_1_3, WEFT_OF_MULTIPART_PORT_DESC, WEFT_OF_PORT, 0, 64, -1, 0, false},
+};
+
+static const struct layout features_layout = {WEFT_OF_1_0, 0, WEFT_OF_PORT, 0, 48, -1, 0, false};
 
 struct editor {
 	weft_of_number_fn *edit;
@@ -60,7 +72,7 @@ static size_t item_len(const uint8_t *item, size_t left, size_t len_at, size_t l
 {
 	size_t len = left >= least ? weft_load16(item + len_at) : 0;
 
-	return len >= least && len <= left ? len : 0;
+	return len >= least && len <= left && len % 8 == 0 ? len : 0;
 }
 
 static enum weft_of_error edit_bucket(const struct editor *editor, uint8_t *bucket, size_t end)
@@ -144,6 +156,7 @@ enum weft_of_error weft_of_numbers_edit(uint8_t *msg, weft_of_number_fn *edit, v
 		return WEFT_OF_OK;
 	case WEFT_OF_PORT_MOD:
 	case WEFT_OF_QUEUE_GET_CONFIG_REQUEST:
+	case WEFT_OF_QUEUE_GET_CONFIG_REPLY:
 		return edit_one(&editor, WEFT_OF_PORT, msg + WEFT_OF_HEADER_LEN);
 	case WEFT_OF_METER_MOD:
 		return edit_one(&editor, WEFT_OF_METER, msg + 12);

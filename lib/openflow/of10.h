@@ -38,6 +38,14 @@ enum weft_of_error weft_of10_actions_decode(const uint8_t *wire, size_t len,
 					    struct weft_action *room, struct weft_actions *actions);
 int weft_of10_actions_encode(uint8_t *out, size_t size, struct weft_actions actions);
 
+/* Whether a rule has no more than a match of known fields and a list of actions. */
+static inline bool of10_rule_fits(const struct weft_of_flow_mod *rule)
+{
+	const struct weft_of_instructions *does = &rule->instructions;
+
+	return !(does->has | does->write.count | does->opaque.len | rule->opaque_fields.len);
+}
+
 /* Fills a rule's match, opaque fields and instructions. */
 static inline enum weft_of_error of10_rule_decode(const uint8_t *match, const uint8_t *actions,
 						  size_t actions_len, struct weft_of_flow_mod *rule,

@@ -32,6 +32,8 @@ enum weft_of_error weft_of_flow_request_decode(uint8_t version, struct weft_of_b
 		filter->out_port = of10_load_port(body.data + OF10_MATCH_LEN + 2);
 		return WEFT_OF_OK;
 	}
+	if (version != WEFT_OF_1_3)
+		return WEFT_OF_E_BAD_VERSION;
 	if (body.len < OF13_REQUEST_MATCH + oxm_match_len(0))
 		return WEFT_OF_E_BAD_LEN;
 	filter->table_id = body.data[0];
@@ -54,6 +56,8 @@ int weft_of_flow_request_encode(uint8_t *out, size_t size, uint8_t version, uint
 
 	if (version == WEFT_OF_1_0) {
 		weft_of10_match_encode(body, &any);
+		/* Here it is the switch that chooses a rule's table. */
+		body[OF10_MATCH_LEN] = WEFT_OF_ALL_TABLES;
 		weft_store16(body + OF10_MATCH_LEN + 2, UINT16_MAX);
 	} else {
 		weft_store32(body + 4, WEFT_PORT_ANY);
@@ -143,7 +147,7 @@ static int encode_1_0(uint8_t *out, size_t size, const struct weft_of_flow_stats
 
 	if (size < OF10_RECORD_ACTIONS)
 		return -ENOSPC;
-	if (!weft_of10_match_encode(out + 4, &stats->rule.match))
+	if (!of10_rule_fits(&stats->rule) || !weft_of10_match_encode(out + 4, &stats->rule.match))
 		return -ENOTSUP;
 	len = weft_of10_actions_encode(out + OF10_RECORD_ACTIONS, size - OF10_RECORD_ACTIONS,
 				       stats->rule.instructions.apply);
@@ -160,7 +164,7 @@ static int encode_1_3(uint8_t *out, size_t size, const struct weft_of_flow_stats
 	if (len < 0)
 		return len;
 	len = put_record(out, places_1_3, stats, OF13_RECORD_MATCH + len);
-	weft_store16(out + 18, stats->rule.flags);
+	weft_store16(out + 18, stats->rule.flags & ~WEFT_OF_EMERGENCY);
 	return len;
 }
 

@@ -42,7 +42,7 @@ int weft_of_flow_removed_encode(uint8_t *out, size_t size, uint8_t version, uint
 enum weft_of_error weft_of_flow_request_decode(uint8_t version, struct weft_of_bytes body,
 					       struct weft_of_flow_mod *filter,
 					       struct weft_of_scratch *scratch);
-/* A whole request for the flow statistics of table 0. */
+/* A whole request for the statistics of every rule that a FLOW_MOD for table 0 may have made. */
 int weft_of_flow_request_encode(uint8_t *out, size_t size, uint8_t version, uint32_t xid);
 
 /* One record of a flow statistics reply's body. */
@@ -69,7 +69,8 @@ typedef bool weft_of_number_fn(void *arg, enum weft_of_thing thing, uint32_t *nu
 /*
  * Passes through `edit` each port, group and meter that a message of valid length names, unless it
  * is a FLOW_MOD, a PACKET_OUT or an event. In a list, a record with a rejected number is taken out.
- * Otherwise a rejection makes the result WEFT_OF_E_PERMISSION.
+ * Otherwise a rejection makes the result WEFT_OF_E_PERMISSION, and the message is left half edited.
+ * Of a bucket's ports only the watched one is passed: its outputs are for weft_of_buckets_all().
  */
 enum weft_of_error weft_of_numbers_edit(uint8_t *msg, weft_of_number_fn *edit, void *arg);
 

@@ -46,9 +46,9 @@ def assert_meaning_is_kept(messages):
 def test_public_samples_keep_their_meaning():
     if not SAMPLES.is_dir():
         pytest.skip(f"no samples in {SAMPLES}")
-    # PACKET_IN, PACKET_OUT, FLOW_MOD and multipart, unless Open vSwitch refuses the original.
+    # PACKET_IN, FLOW_REMOVED, PACKET_OUT, FLOW_MOD and multipart, if Open vSwitch can read them.
     messages = [path.read_bytes() for path in sorted(SAMPLES.glob("of1[03]/*.packet"))]
-    messages = [msg for msg in messages if msg[1] in (10, 13, 14, 18, 19)]
+    messages = [msg for msg in messages if msg[1] in (10, 11, 13, 14, 18, 19)]
     messages = [msg for msg in messages if is_readable(msg)]
     assert len(messages) > 50
     assert_meaning_is_kept(messages)
@@ -157,6 +157,93 @@ def test_generated_1_3_rules_keep_their_meaning():
     assert_meaning_is_kept([rule_1_3(rng, datapath) for _ in range(RULES)])
 
 
+def message(version, kind, body):
+    return struct.pack("!BBHI", version, kind, 8 + len(body), 1) + body
+
+
+def reports_1_0(rng):
+    """A FLOW_REMOVED and a flow dump of one rule. A switch reports no field that it ignores."""
+    rule = weft("recode", data=rule_1_0(rng))
+    match, actions = rule[8:48], rule[72:]
+    age = struct.pack("!II", rng.getrandbits(32), rng.randrange(10**9))
+    removed = struct.pack("!10sBx8s2s2x16s", rng.randbytes(10), rng.randrange(3), age,
+                          rng.randbytes(2), rng.randbytes(16))
+    record = struct.pack("!HBx40s8s6s6x24s", 88 + len(actions), rng.randrange(9), match, age,
+                         rng.randbytes(6), rng.randbytes(24)) + actions
+    return [message(1, 11, match + removed), message(1, 17, struct.pack("!HH", 1, 0) + 2 * record)]
+
+
+def reports_1_3(rng, datapath):
+    rest = rule_1_3(rng, datapath)[48:]
+    match = rest[:(int.from_bytes(rest[2:4]) + 7) // 8 * 8]
+    age = struct.pack("!II", rng.getrandbits(32), rng.randrange(10**9))
+    removed = struct.pack("!10sBB8s20s", rng.randbytes(10), rng.randrange(4), rng.randrange(9), age,
+                          rng.randbytes(20))
+    record = struct.pack("!HBx8s6sH4x24s", 48 + len(rest), rng.randrange(9), age, rng.randbytes(6),
+                         rng.randrange(32), rng.randbytes(24)) + rest
+    return [message(4, 11, removed + match),
+            message(4, 19, struct.pack("!HH4x", 1, 1) + 2 * record)]
+
+
+def test_generated_reports_of_rules_keep_their_meaning():
+    datapath = pytest.importorskip("os_ken.ofproto.ofproto_protocol").ProtocolDesc(4)
+    rng = random.Random(11)
+    assert_meaning_is_kept([msg for _ in range(RULES // 4)
+                            for msg in reports_1_0(rng) + reports_1_3(rng, datapath)])
+
+
+def words(texts):
+    return [" ".join(re.sub(r" \((OF1\.3|xid=\w+)\)", "", text).split()) for text in texts]
+
+
+@pytest.mark.parametrize("version, expected", [
+    ("1.0", ["OFPT_FLOW_MOD: DEL priority=0 actions=drop",
+             "OFPST_FLOW request:",
+             "OFPST_AGGREGATE reply: packet_count=5 byte_count=6 flow_count=7"]),
+    ("1.3", ["OFPT_FLOW_MOD: DEL table:255 priority=0 actions=drop",
+             "OFPST_FLOW request: table=0",
+             "OFPST_AGGREGATE reply: packet_count=5 byte_count=6 flow_count=7",
+             "OFPT_GROUP_MOD: DEL group_id=8,type=all",
+             "OFPT_METER_MOD: DEL meter=all bands="]),
+])
+def test_open_vswitch_reads_wefts_own_messages_as_intended(version, expected):
+    assert words(printed(weft("own", version))) == expected
+
+
+def answer_to(ovs, bridge, messages):
+    """What the switch sends ahead of its reply to a barrier that follows `messages`."""
+    version = messages[0]
+    barrier = 18 if version == 1 else 20
+    with socket.socket(socket.AF_UNIX) as session:
+        session.settimeout(TIMEOUT)
+        session.connect(str(ovs.dir / f"{bridge.name}.mgmt"))
+        session.sendall(message(version, 0, b"") + messages + message(version, barrier, b""))
+        answers = []
+        with session.makefile("rb") as stream:
+            while (header := stream.read(8))[1] != barrier + 1:
+                answers.append(header + stream.read(int.from_bytes(header[2:4]) - 8))
+    return b"".join(answers[1:])
+
+
+def test_a_switchs_lists_of_groups_and_meters_are_thinned_and_renumbered(lab):
+    ovs = OpenVSwitch(lab)
+    bridge = ovs.add_bridge(versions=["1.3"])
+    commands = b""
+    for number in range(1, 5):
+        to_first = struct.pack("!HHI", 22, 8, 1) if number > 1 else b""
+        bucket = struct.pack("!HHii4x", 16 + len(to_first), 0, -1, -1) + to_first
+        commands += message(4, 15, struct.pack("!HBxI", 0, 0, number) + bucket)
+        commands += message(4, 29, struct.pack("!HHIHHI8x", 0, 1, number, 1, 16, 1000))
+    assert printed(answer_to(ovs, bridge, commands)) == []
+    all_groups, all_meters = struct.pack("!i4x", -4), struct.pack("!i4x", -1)
+    for kind, body in [(6, all_groups), (7, b""), (9, all_meters), (10, all_meters)]:
+        reply = answer_to(ovs, bridge, message(4, 18, struct.pack("!H6x", kind) + body))
+        [text] = printed(weft("renumber", data=reply))
+        assert sorted(re.findall(r"(?:group_id=|meter[=:])(\d+)", text)) == ["101", "103"], text
+        assert re.findall(r"group:(\d+)", text) == (["101"] if kind == 7 else [])
+        assert "***" not in text
+
+
 def error_name(text):
     return re.match(r"OFPT_ERROR .*?: (\w+)", text)[1]
 
@@ -204,6 +291,9 @@ ERRORS = [
     ("OFPBMC_DUP_FIELD", "OFPFMFC_UNSUPPORTED"),
     ("OFPFMFC_BAD_COMMAND",),
     ("OFPFMFC_TABLE_FULL",),
+    ("OFPFMFC_OVERLAP",),
+    ("OFPFMFC_BAD_TABLE_ID", "OFPFMFC_UNSUPPORTED"),
+    ("OFPBIC_BAD_TABLE_ID", "OFPFMFC_UNSUPPORTED"),
 ]
 
 
@@ -214,22 +304,16 @@ def test_open_vswitch_names_each_error_as_intended(version, column):
 
 
 @pytest.mark.parametrize("version", ["1.0", "1.3"])
-def test_a_switch_installs_every_fitted_rule(lab, version):
+def test_a_switch_installs_every_fitted_or_widened_rule(lab, version):
     ovs = OpenVSwitch(lab)
     bridge = ovs.add_bridge(versions=[version])
-    rules = weft("fitted", version)
-    hello = struct.pack("!BBHI", rules[0], 0, 8, 0)
-    barrier = 18 if version == "1.0" else 20
-    with socket.socket(socket.AF_UNIX) as session:
-        session.settimeout(TIMEOUT)
-        session.connect(str(ovs.dir / f"{bridge.name}.mgmt"))
-        session.sendall(hello + rules + struct.pack("!BBHI", rules[0], barrier, 8, 0))
-        with session.makefile("rb") as answers:
-            for expected in (0, barrier + 1):
-                header = answers.read(8)
-                answer = header + answers.read(int.from_bytes(header[2:4]) - 8)
-                assert answer[1] == expected, printed(answer)
+    assert printed(answer_to(ovs, bridge, weft("fitted", version))) == []
     flows = bridge.flows()
     assert len(flows) == RULES
     for eth_type in ("0x05ff", "0x8100", "0x88a8"):
         assert any(f"dl_type={eth_type}" in flow for flow in flows)
+    delete_all = weft("own", version)
+    delete_all = delete_all[:int.from_bytes(delete_all[2:4])]
+    assert printed(answer_to(ovs, bridge, delete_all + weft("widened", version))) == []
+    priorities = [re.search(r"priority=(\d+)", flow)[1] for flow in bridge.flows()]
+    assert sorted(map(int, priorities)) == list(range(1, RULES + 1))

@@ -158,7 +158,7 @@ static bool is_canonical(const struct sample *s)
 		if (strstr(s->name, others[i]))
 			return false;
 	}
-	return weft_of_type(s->msg) != WEFT_OF_FLOW_REMOVED;
+	return true;
 }
 
 static void spoken_samples_are_encoded_as_they_came(void **state)
@@ -214,6 +214,77 @@ static void an_encoder_needs_exactly_the_room_of_its_message(void **state)
 	}
 }
 
+static bool keep_number(void *count, enum weft_of_thing thing, uint32_t *number)
+{
+	++*(unsigned int *)count;
+	return true;
+}
+
+static bool keep_some_numbers(void *arg, enum weft_of_thing thing, uint32_t *number)
+{
+	return draw(4);
+}
+
+static bool any_actions(void *arg, struct weft_actions actions)
+{
+	return true;
+}
+
+static uint32_t no_rules(void *arg, uint8_t table)
+{
+	return 0;
+}
+
+static void the_numbers_in_samples_are_found_and_can_be_left_alone(void **state)
+{
+	/* A bucket counts twice: it watches a port and a group. */
+	static const struct {
+		const char *name;
+		unsigned int numbers;
+	} expected[] = {
+		{"1-6-ofp_switch_features", 2},	   {"4-21-ofp_group_mod", 3},
+		{"4-22-ofp_port_mod", 1},	   {"4-29-ofp_port_stats_request", 1},
+		{"4-30-ofp_port_stats_reply", 2},  {"4-33-ofp_group_desc_request", 0},
+		{"4-34-ofp_group_desc_reply", 3},  {"4-38-ofp_queue_stats_reply", 3},
+		{"4-45-ofp_meter_mod", 1},	   {"4-48-ofp_meter_config_reply", 1},
+		{"4-50-ofp_meter_stats_reply", 1}, {"4-54-ofp_port_desc_reply", 2},
+		{"4-58-ofp_group_stats_reply", 1},
+	};
+	size_t met = 0;
+
+	for (const struct sample *s = first_or_skip(); s->msg; s++) {
+		unsigned int numbers = 0;
+
+		if (!is_spoken(s))
+			continue;
+		memcpy(out, s->msg, s->len);
+		assert_int_equal(weft_of_numbers_edit(out, keep_number, &numbers), WEFT_OF_OK);
+		assert_memory_equal(out, s->msg, s->len);
+		for (size_t i = 0; i < WEFT_DIM(expected); i++) {
+			if (!strstr(s->name, expected[i].name))
+				continue;
+			if (numbers != expected[i].numbers)
+				fail_msg("%s has %u numbers", s->name, numbers);
+			met++;
+		}
+	}
+	assert_int_equal(met, WEFT_DIM(expected));
+}
+
+static void assert_edits_stay_within(uint8_t *msg)
+{
+	static struct weft_of_scratch scratch;
+	size_t len = weft_of_len(msg);
+
+	if (weft_of_type(msg) == WEFT_OF_GROUP_MOD)
+		weft_of_buckets_all(msg, any_actions, NULL, &scratch);
+	weft_of_numbers_edit(msg, keep_some_numbers, NULL);
+	if (weft_of_type(msg) == WEFT_OF_MULTIPART_REPLY)
+		weft_of_table_stats_edit(msg, no_rules, NULL, true);
+	assert_in_range(weft_of_len(msg), WEFT_OF_HEADER_LEN, len);
+	assert_int_equal(weft_of_check_len(msg), WEFT_OF_OK);
+}
+
 /* Frees `msg`. What is accepted must be encodable. A sanitizer sees any read out of bounds. */
 static void assert_refused_or_kept(uint8_t *msg)
 {
@@ -226,6 +297,8 @@ static void assert_refused_or_kept(uint8_t *msg)
 		assert_stable(result.len);
 	if (weft_of_type(msg) == WEFT_OF_ERROR)
 		weft_of_error_set_xid(msg, 1);
+	if (!weft_of_check_len(msg))
+		assert_edits_stay_within(msg);
 	free(msg);
 }
 
@@ -260,6 +333,7 @@ int main(void)
 		cmocka_unit_test(spoken_samples_are_encoded_as_they_came),
 		cmocka_unit_test(the_bodies_of_other_versions_are_refused),
 		cmocka_unit_test(an_encoder_needs_exactly_the_room_of_its_message),
+		cmocka_unit_test(the_numbers_in_samples_are_found_and_can_be_left_alone),
 		cmocka_unit_test(every_truncation_is_refused_or_kept),
 		cmocka_unit_test(every_mutant_is_refused_or_kept),
 	};

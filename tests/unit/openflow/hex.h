@@ -3,7 +3,7 @@
 #define TEST_OPENFLOW_HEX_H
 
 #include "unit.h"
-#include "weft_of_message.h"
+#include "weft_of_table.h"
 
 #define ZEROS_8 "0000000000000000"
 /* An OpenFlow 1.0 match that ignores everything. */

@@ -1,4 +1,5 @@
-tests = ['actions', 'data_set', 'fit', 'matches', 'messages', 'session']
+tests = ['actions', 'data_set', 'fit', 'matches', 'messages', 'numbers', 'session', 'statistics',
+         'widen']
 sources = files('draw.c', 'hex.c', 'recode.c')
 deps = ['openflow']
 

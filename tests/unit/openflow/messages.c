@@ -131,9 +131,9 @@ static void a_flow_mod_never_loses_a_filter_or_an_instruction(void **state)
 static void a_flow_removed_reads_alike_in_both_versions(void **state)
 {
 	static const char *const wires[] = {
-		"010b0000 00000000" IN_PORT_7_1_0 "0000000000000011 0064 02 00 00000003 00000004"
+		"010b0058 00000005" IN_PORT_7_1_0 "0000000000000011 0064 02 00 00000003 00000004"
 		"000a 0000 0000000000000005 0000000000000006",
-		"040b0000 00000000 0000000000000011 0064 02 00 00000003 00000004 000a 0000"
+		"040b0040 00000005 0000000000000011 0064 02 00 00000003 00000004 000a 0000"
 		"0000000000000005 0000000000000006" IN_PORT_7_1_3,
 	};
 	struct weft_of_flow_removed fr;
@@ -150,7 +150,30 @@ static void a_flow_removed_reads_alike_in_both_versions(void **state)
 		assert_int_equal(fr.idle_timeout, 10);
 		assert_int_equal(fr.packets, 5);
 		assert_int_equal(fr.bytes, 6);
+		memset(out, 0xaa, sizeof(out));
+		assert_wrote(out, weft_of_flow_removed_encode(out, 88, 1, 5, &fr), wires[0]);
+		assert_wrote(out, weft_of_flow_removed_encode(out, 64, 4, 5, &fr), wires[1]);
+		assert_int_equal(weft_of_flow_removed_encode(out, 87, 1, 5, &fr), -ENOSPC);
+		assert_int_equal(weft_of_flow_removed_encode(out, 63, 4, 5, &fr), -ENOSPC);
 	}
+}
+
+static void a_flow_removed_says_only_what_its_version_can(void **state)
+{
+	static const uint8_t reg0[] = {0, 1, 0, 4, 0, 0, 0, 9};
+	struct weft_of_flow_removed fr = {
+		.reason = WEFT_OF_REMOVED_GROUP_DELETE, .table_id = 7, .hard_timeout = 8};
+
+	assert_int_equal(weft_of_flow_removed_encode(out, sizeof(out), 1, 0, &fr), 88);
+	assert_int_equal(out[58], WEFT_OF_REMOVED_DELETE);
+	fr.opaque_fields = (struct weft_of_bytes){reg0, sizeof(reg0)};
+	assert_wrote(out, weft_of_flow_removed_encode(out, sizeof(out), 4, 0, &fr),
+		     "040b0040 00000000" ZEROS_8 "0000 03 07" ZEROS_8 "0000 0008" ZEROS_8 ZEROS_8
+		     "0001000c 00010004 00000009 00000000");
+	assert_int_equal(weft_of_flow_removed_encode(out, sizeof(out), 1, 0, &fr), -ENOTSUP);
+	assert_int_equal(weft_of_flow_removed_encode(out, sizeof(out), 5, 0, &fr), -ENOTSUP);
+	fr = (struct weft_of_flow_removed){.match.mask.metadata = 1};
+	assert_int_equal(weft_of_flow_removed_encode(out, sizeof(out), 1, 0, &fr), -ENOTSUP);
 }
 
 #define LONGEST_NAME "30313233343536373839616263646566"
@@ -239,6 +262,7 @@ int main(void)
 		cmocka_unit_test(an_unknown_flow_mod_command_is_refused),
 		cmocka_unit_test(a_flow_mod_never_loses_a_filter_or_an_instruction),
 		cmocka_unit_test(a_flow_removed_reads_alike_in_both_versions),
+		cmocka_unit_test(a_flow_removed_says_only_what_its_version_can),
 		cmocka_unit_test(a_port_is_down_by_configuration_or_for_want_of_a_link),
 		cmocka_unit_test(a_flow_dump_is_read_record_by_record),
 	};

@@ -44,30 +44,50 @@ static struct recoded recode_flow_removed(const uint8_t *msg, uint8_t *out, size
 {
 	struct weft_of_flow_removed fr;
 	enum weft_of_error error = weft_of_flow_removed_decode(msg, &fr, &scratch);
-	struct weft_of_flow_mod fm;
 
 	if (error)
 		return (struct recoded){.error = error};
-	weft_of_flow_mod_init(&fm, fr.priority);
-	fm.match = fr.match;
-	fm.opaque_fields = fr.opaque_fields;
 	return (struct recoded){
-		.len = weft_of_flow_mod_encode(out, size, msg[0], weft_of_xid(msg), &fm)};
+		.len = weft_of_flow_removed_encode(out, size, msg[0], weft_of_xid(msg), &fr)};
+}
+
+/* Points `body` at the new records. The result's length is only that of the last. */
+static struct recoded recode_records(uint8_t version, struct weft_of_bytes *body)
+{
+	static uint8_t records[WEFT_OF_MAX_LEN];
+	struct weft_of_bytes left = *body;
+	struct recoded result = {0};
+
+	for (*body = (struct weft_of_bytes){records, 0}; left.len; body->len += result.len) {
+		struct weft_of_flow_stats stats;
+
+		result.error = weft_of_flow_stats_decode(version, &left, &stats, &scratch);
+		if (result.error)
+			return (struct recoded){.error = result.error};
+		result.len = weft_of_flow_stats_encode(
+			records + body->len, sizeof(records) - body->len, version, &stats);
+		if (result.len < 0)
+			break;
+	}
+	return result;
 }
 
 static struct recoded recode_multipart(const uint8_t *msg, uint8_t *out, size_t size)
 {
 	enum weft_of_type type = weft_of_type(msg);
 	struct weft_of_multipart part;
-	enum weft_of_error error = weft_of_multipart_decode(msg, &part);
-	struct weft_of_flow_stats stats;
+	struct recoded result = {.error = weft_of_multipart_decode(msg, &part)};
+	struct weft_of_flow_mod filter;
 
-	if (!error && type == WEFT_OF_MULTIPART_REPLY && part.kind == WEFT_OF_MULTIPART_FLOW) {
-		for (struct weft_of_bytes body = part.body; body.len && !error;)
-			error = weft_of_flow_stats_decode(msg[0], &body, &stats, &scratch);
+	if (!result.error && part.kind == WEFT_OF_MULTIPART_FLOW) {
+		if (type == WEFT_OF_MULTIPART_REPLY)
+			result = recode_records(msg[0], &part.body);
+		else
+			result.error =
+				weft_of_flow_request_decode(msg[0], part.body, &filter, &scratch);
 	}
-	if (error)
-		return (struct recoded){.error = error};
+	if (result.error || result.len < 0)
+		return result;
 	return (struct recoded){
 		.len = weft_of_multipart_encode(out, size, msg[0], type, weft_of_xid(msg), &part)};
 }

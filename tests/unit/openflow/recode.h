@@ -2,14 +2,14 @@
 #ifndef TEST_OPENFLOW_RECODE_H
 #define TEST_OPENFLOW_RECODE_H
 
-#include "weft_of_message.h"
+#include "weft_of_table.h"
 
 struct recoded {
 	enum weft_of_error error; /* the decoder's */
 	int len;		  /* what the encoder returned; 0 if there was none to call */
 };
 
-/* A FLOW_REMOVED comes out as an ADD with its match. A flow dump has each record decoded. */
+/* A flow dump has each record recoded. */
 struct recoded recode(const uint8_t *msg, uint8_t *out, size_t size);
 
 /* A block of exactly `len` bytes, with that in its length field. The caller frees it. */

@@ -154,6 +154,51 @@ static void actions_are_compared_and_written(void **state)
 		&list[3], &(struct weft_action){.arg = WEFT_PORT_CONTROLLER, .len = 128}));
 }
 
+#define DO(kind, argument)                                    \
+	{                                                     \
+		.type = WEFT_ACTION_##kind, .arg = (argument) \
+	}
+#define SET(name, byte)                                                                       \
+	{                                                                                     \
+		.type = WEFT_ACTION_SET_FIELD, .field = WEFT_FIELD_##name, .value = {(byte) } \
+	}
+
+static void an_action_set_runs_in_its_own_order_with_the_last_of_each_kind(void **state)
+{
+	static const struct {
+		uint32_t count;
+		struct weft_action written[16];
+		const char *runs;
+	} cases[] = {
+		{0, {{0}}, "drop"},
+		{1, {DO(DEC_NW_TTL, 0)}, "dec_nw_ttl"},
+		{2, {DO(OUTPUT, 1), DO(OUTPUT, 2)}, "output:2"},
+		{3, {DO(GROUP, 1), DO(GROUP, 2), DO(OUTPUT, 3)}, "group:2"},
+		{4,
+		 {DO(OUTPUT, 1), SET(IP_DSCP, 1), SET(IP_ECN, 2), SET(IP_DSCP, 3)},
+		 "set:ip_ecn=2,set:ip_dscp=3,output:1"},
+		{3, {DO(OUTPUT, 1), DO(OPAQUE, 0), DO(OPAQUE, 0)}, "opaque,opaque,output:1"},
+		{15,
+		 {DO(OUTPUT, 1), DO(SET_QUEUE, 2), SET(IP_DSCP, 3), DO(SET_MPLS_TTL, 4),
+		  DO(SET_NW_TTL, 5), DO(DEC_MPLS_TTL, 0), DO(DEC_NW_TTL, 0), DO(COPY_TTL_OUT, 0),
+		  DO(PUSH_VLAN, 0x8100), DO(PUSH_PBB, 0x88e7), DO(PUSH_MPLS, 0x8847),
+		  DO(POP_MPLS, 0x0800), DO(POP_PBB, 0), DO(POP_VLAN, 0), DO(COPY_TTL_IN, 0)},
+		 "copy_ttl_in,pop_vlan,pop_pbb,pop_mpls:0x0800,push_mpls:0x8847,push_pbb:0x88e7,"
+		 "push_vlan:0x8100,copy_ttl_out,dec_nw_ttl,dec_mpls_ttl,set_nw_ttl:5,set_mpls_ttl:"
+		 "4,"
+		 "set:ip_dscp=3,set_queue:2,output:1"},
+	};
+
+	for (size_t i = 0; i < WEFT_DIM(cases); i++) {
+		struct weft_actions written = {cases[i].written, cases[i].count};
+		struct weft_action list[16];
+		struct weft_actions runs = {list, weft_actions_of_set(list, written)};
+		char text[512];
+
+		assert_string_equal(weft_actions_format(runs, text, sizeof(text)), cases[i].runs);
+	}
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -165,6 +210,7 @@ int main(void)
 		cmocka_unit_test(packets_that_agree_under_a_pin_agree_in_its_fields),
 		cmocka_unit_test(masked_fields_have_the_names_of_their_protocol),
 		cmocka_unit_test(actions_are_compared_and_written),
+		cmocka_unit_test(an_action_set_runs_in_its_own_order_with_the_last_of_each_kind),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
