@@ -1,5 +1,6 @@
 /* Reads a Module's Slice. */
 #include <errno.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <strings.h>
 
@@ -10,6 +11,7 @@
 #include "weft_wire.h"
 
 #define MAX_QUOTA UINT32_MAX
+#define LAST_PORT (WEFT_PORT_MAX - 1)
 
 static int add_port(struct weft_slice *slice, uint32_t port, struct weft_error *err)
 {
@@ -32,17 +34,25 @@ static int add_port(struct weft_slice *slice, uint32_t port, struct weft_error *
 /* A number, FIRST-LAST or LOCAL. */
 static int add_ports(void *slice, const char *word, struct weft_error *err)
 {
-	const char *dash = strchr(word + 1, '-');
+	const char *dash = strchr(word, '-');
+	char head[32];
 	uint64_t first;
 	uint64_t last;
 	int rc = 0;
 
 	if (strcasecmp(word, "local") == 0)
 		return add_port(slice, WEFT_PORT_LOCAL, err);
-	if (weft_text_uint(dash ? strndupa(word, dash - word) : word, 1, WEFT_PORT_MAX - 1, &first,
-			   err) ||
-	    weft_text_uint(dash ? dash + 1 : word, first, WEFT_PORT_MAX - 1, &last, err))
-		return -EINVAL;
+	if (snprintf(head, sizeof(head), "%.*s", (int)strcspn(word, "-"), word) >=
+		    (int)sizeof(head) ||
+	    weft_text_uint(head, 1, LAST_PORT, &first, err) ||
+	    weft_text_uint(dash ? dash + 1 : word, 1, LAST_PORT, &last, err))
+		return weft_fail(
+			err, -EINVAL,
+			"'%.64s' is not a port from 1 to %u, a range such as 1-4, or LOCAL", word,
+			LAST_PORT);
+	if (last < first)
+		return weft_fail(err, -EINVAL, "the range '%.64s' must start at its lower port",
+				 word);
 	for (uint64_t port = first; port <= last && !rc; port++)
 		rc = add_port(slice, port, err);
 	return rc;
@@ -64,6 +74,18 @@ static int read_ports(const struct loader *loader, const xmlNode *element, struc
 						"names no port; leave it out to give all of them");
 }
 
+/* An empty list restricts nothing in a condition. Here that would open the network by mistake. */
+static int read_datapaths(const struct loader *loader, const xmlNode *element,
+			  struct weft_slice *slice)
+{
+	const char *text = weft_xml_get(element, "datapaths");
+
+	if (text && !text[strspn(text, WEFT_TEXT_BLANKS ",")])
+		return spec_refuse(loader, element, "datapaths",
+				   "names no datapath; leave it out to give all of them");
+	return spec_read_condition(loader, element, &slice->datapaths);
+}
+
 static int read_vlan(const struct loader *loader, const xmlNode *element, struct weft_match *match)
 {
 	const char *text = weft_xml_get(element, "vlanId");
@@ -72,8 +94,11 @@ static int read_vlan(const struct loader *loader, const xmlNode *element, struct
 	if (!text)
 		return 0;
 	if (strcasecmp(text, "none") != 0) {
-		if (spec_read_number(loader, element, "vlanId", 0, 0xfff, 1, &id))
-			return -EINVAL;
+		if (weft_text_uint(text, 0, 0xfff, &id, loader->err)) {
+			weft_fail(loader->err, -EINVAL,
+				  "'%.64s' is neither one VLAN from 0 to 4095 nor 'none'", text);
+			return spec_blame(loader, element, "vlanId");
+		}
 		id |= WEFT_VLAN_PRESENT;
 	}
 	match->value.vlan_vid = htobe16(id);
@@ -145,8 +170,8 @@ int spec_read_slice(const struct loader *loader, xmlNode *element, struct weft_s
 	slice = *result = calloc(1, sizeof(*slice));
 	if (!slice)
 		return spec_refuse(loader, element, NULL, "out of memory");
-	if (spec_read_condition(loader, element, &slice->datapaths) ||
-	    read_ports(loader, element, slice) || read_spaces(loader, element, &slice->spaces) ||
+	if (read_datapaths(loader, element, slice) || read_ports(loader, element, slice) ||
+	    read_spaces(loader, element, &slice->spaces) ||
 	    spec_read_number(loader, element, "maxRules", 1, MAX_QUOTA, 1, &slice->max_rules) ||
 	    spec_read_number(loader, element, "messageRate", 1, WEFT_SECOND, 1, &slice->rate))
 		return -EINVAL;

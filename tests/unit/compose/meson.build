@@ -1,2 +1,2 @@
-tests = ['condition', 'schema', 'spec']
+tests = ['condition', 'schema', 'slice', 'spec']
 deps = ['compose']

@@ -140,6 +140,52 @@ static void the_schema_and_the_loader_agree_on_each_elements_attributes(void **s
 	xmlFreeDoc(doc);
 }
 
+static void the_schema_and_the_loader_agree_on_a_slices_values(void **state)
+{
+	static const struct {
+		const char *element;
+		const char *attribute;
+		const char *good[5];
+		const char *bad[8];
+	} cases[] = {
+		{"CompositionSpecification", "trackRules", {"true", "1"}, {"", "maybe"}},
+		{"Slice", "datapaths", {"1 0x2", "00:00:00:00:00:00:00:0a"}, {"", "one"}},
+		{"Slice",
+		 "ports",
+		 {"1", "1-4 LOCAL 0x10", "1, 2,3-0x5"},
+		 {"", ",", "1-", "-1", "1 - 4", "1-2-3", "eth0"}},
+		{"Slice", "maxRules", {"1", "4294967295"}, {"", "0", "4294967296", "1.5"}},
+		{"Slice", "messageRate", {"1", "1000000000"}, {"0", "1000000001", "10/s"}},
+		{"Space", "vlanId", {"0", "4095", "0xfff", "none"}, {"", "4096", "0x1000", "1 2"}},
+		{"Space", "arpSpa", {"10.0.0.1", "10.0.0.0/8"}, {"", "host"}},
+	};
+
+	for (size_t i = 0; i < WEFT_DIM(cases); i++) {
+		for (const char *const *value = cases[i].good; *value; value++)
+			if (try_attribute(cases[i].element, cases[i].attribute, *value) ||
+			    *err.text)
+				fail_msg("%s='%s' is refused: %s", cases[i].attribute, *value,
+					 *err.text ? err.text : "by the schema");
+		for (const char *const *value = cases[i].bad; *value; value++)
+			if (!try_attribute(cases[i].element, cases[i].attribute, *value) ||
+			    !*err.text)
+				fail_msg("the %s takes %s='%s'", *err.text ? "schema" : "loader",
+					 cases[i].attribute, *value);
+	}
+}
+
+static void both_take_a_slice_ahead_of_its_modules_condition(void **state)
+{
+	static const char text[] = "<CompositionSpecification xmlns='" WEFT_SPEC_NAMESPACE "'>"
+				   "<Modules><Module id='a' loaderIdentification='x'>"
+				   "<Slice/><CallCondition/>"
+				   "</Module></Modules></CompositionSpecification>";
+	struct unit_file file = unit_file(text, strlen(text));
+
+	check_file(file.path);
+	close(file.fd);
+}
+
 static void both_take_every_name_in_netides_schema(void **state)
 {
 	static const char *const uses[][3] = {
@@ -193,6 +239,8 @@ int main(void)
 		cmocka_unit_test(the_schema_and_the_loader_take_our_examples),
 		cmocka_unit_test(the_schema_rejects_misspellings),
 		cmocka_unit_test(the_schema_and_the_loader_agree_on_each_elements_attributes),
+		cmocka_unit_test(the_schema_and_the_loader_agree_on_a_slices_values),
+		cmocka_unit_test(both_take_a_slice_ahead_of_its_modules_condition),
 		cmocka_unit_test(both_take_every_name_in_netides_schema),
 	};
 
