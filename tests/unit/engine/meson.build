@@ -1,1 +1,2 @@
+tests = ['tracker']
 deps = ['engine']
