@@ -283,7 +283,7 @@ struct weft_result *answer_result(struct weft_call *call, uint64_t read)
 	if (WEFT_UNLIKELY(call->way))
 		sequence_resume(call, result);
 	for (struct weft_result *part = result; part; part = part->next) {
-		part->pins_if_guarded |= txn->plan.spec->narrow_rules ? read : 0;
+		part->region.pins |= txn->plan.spec->narrow_rules ? read : 0;
 		part->region.just_this |= call->inexact;
 	}
 	if (result)

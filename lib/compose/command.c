@@ -14,7 +14,7 @@ bool weft_command_releases(const struct weft_command *command)
 	const struct weft_of_packet_out *po = command->po;
 
 	if (command->fm)
-		return command->fm->command < WEFT_OF_DELETE &&
+		return command->fm->command < WEFT_OF_DELETE && !command->buffer_spoken_for &&
 		       command->fm->buffer_id != WEFT_OF_NO_BUFFER;
 	/* A packet of the module's own making comes from the controller, or from no port. */
 	return po && (po->buffer_id != WEFT_OF_NO_BUFFER ||

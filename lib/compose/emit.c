@@ -124,6 +124,7 @@ static void learn(const struct emitter *out, const struct weft_command *command,
 
 	if (WEFT_UNLIKELY(command->written))
 		own.fm = command->written;
+	own.buffer_spoken_for = names_buffer(out->txn, command);
 	out->sink->learn(out->arg, &own, reactive);
 }
 

@@ -24,6 +24,7 @@ struct weft_command {
 	const struct weft_of_flow_mod *written;
 	uint64_t dpid;
 	struct weft_author author;
+	bool buffer_spoken_for; /* the buffer that `fm` names is its transaction's to release */
 };
 
 /* How a command that is not a verdict on a packet came about. */
