@@ -79,6 +79,16 @@ static void set_first_word(const struct ip_packet *ip, uint32_t mask, uint32_t b
 		write_ipv4(ip->header, 0, word, sizeof(word));
 }
 
+/* rte_hash_crc() loads whole words from wherever it is told to start. */
+static uint32_t crc_of(const uint8_t *bytes, uint32_t len)
+{
+	uint32_t crc = 0;
+
+	for (; len && (uintptr_t)bytes % sizeof(uint64_t); len--)
+		crc = rte_hash_crc_1byte(*bytes++, crc);
+	return rte_hash_crc(bytes, len, crc);
+}
+
 /* A CRC is linear, so applying the difference leaves a wrong checksum wrong. */
 static int set_sctp_port(const struct ip_packet *ip, const struct ip_layout *layout, size_t at,
 			 const uint8_t *value)
@@ -89,9 +99,9 @@ static int set_sctp_port(const struct ip_packet *ip, const struct ip_layout *lay
 
 	if (layout->captured < layout->total || layout->fragment)
 		return -ENODATA;
-	difference = rte_hash_crc(sctp, len, 0);
+	difference = crc_of(sctp, len);
 	memcpy(sctp + at, value, 2);
-	difference ^= rte_hash_crc(sctp, len, 0);
+	difference ^= crc_of(sctp, len);
 	for (int i = 0; i < 4; i++)
 		sctp[SCTP_CHECKSUM + i] ^= difference >> 8 * i;
 	return 0;
