@@ -326,15 +326,7 @@ static void sink_refuse(void *arg, const struct weft_command *command, enum weft
 static void sink_learn(void *arg, const struct weft_command *command, bool reactive)
 {
 	struct transaction *transaction = arg;
-	const struct weft_of_packet_in *in = &transaction->txn.view.packet;
-	struct weft_command unbuffered;
-	struct weft_of_flow_mod fm;
 
-	/* The transaction releases its own packet, as the merged verdict says. */
-	if (weft_command_names_buffer(command, in->buffer_id)) {
-		unbuffered = weft_command_unbuffer(command, in, &fm, NULL);
-		command = &unbuffered;
-	}
 	ownership_flow_mod(transaction->session, author_route(transaction, command), command,
 			   reactive);
 }
