@@ -109,8 +109,7 @@ def test_a_1_0_firewall_is_not_bypassed_on_a_1_3_switch(lab):
     connect(engine, old)
 
     new.receive(1, syn(1, 2, 80))
-    wait_for(lambda: engine.query("/weft/counters")["packet_ins"] and
-             not engine.query(f"/weft/switch,{new.dpid}")["open_transactions"], "the verdict")
+    wait_for(lambda: new.hits("drop"), "the rule that stands in for the firewall to drop it")
     assert passes(old, 1, 2, 80)
     assert new.sent(2) == []
     engine.process.wait_for_line("openflow.versions")
