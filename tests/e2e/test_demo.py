@@ -98,7 +98,8 @@ def machine(lab):
 @pytest.mark.parametrize("arguments, shown", [
     ([], ["ok: SSH (TCP port 22) is blocked", "tcp,tp_dst=22 actions=drop", "got the right rule"]),
     (["pipeline"], ["as 203.0.113.1:", "ok: the monitor", "dec_ttl,output:2"]),
-], ids=["default", "pipeline"])
+    (["slices"], ["ok: no frame from red", "ok: no frame from blue", "in_port=3"]),
+], ids=["default", "pipeline", "slices"])
 def test_a_demo_passes_and_cleans_up(machine, arguments, shown):
     demo = machine.demo(*arguments)
     assert demo.wait(PATIENCE) == 0
@@ -109,7 +110,7 @@ def test_a_demo_passes_and_cleans_up(machine, arguments, shown):
 
 @pytest.mark.parametrize("moment, programs", [
     ("in process", {"weftd", "ovs-vswitchd"}),
-    ("ok: Telnet", {"weftd", "ovs-vswitchd"}),
+    ("ok: ping passes", {"weftd", "ovs-vswitchd"}),
     ("== Load", {"weftd", "weft-gen"}),
 ], ids=["starting", "traffic", "load"])
 def test_ctrl_c_leaves_no_namespace_process_or_file(machine, moment, programs):
@@ -138,7 +139,7 @@ def test_ctrl_c_leaves_no_namespace_process_or_file(machine, moment, programs):
     pytest.param("firewall", "config/firewall.xml", 'decidesOn="tcp_dst"', 'decidesOn=""',
                  "SSH (TCP port 22) is blocked", id="the firewall is blinded"),
     pytest.param("firewall", "config/firewall.xml", 'priority="1"', 'priority="3"',
-                 "Telnet (TCP port 23) is blocked", id="the firewall is overruled"),
+                 "SSH (TCP port 22) is blocked", id="the firewall is overruled"),
     pytest.param("pipeline", "config/pipeline.json", '"10.0.0.0/24"', '"10.9.0.0/24"',
                  "the server sees", id="nothing is translated"),
     pytest.param("pipeline", "config/pipeline.xml", "<Composition>",
@@ -146,6 +147,8 @@ def test_ctrl_c_leaves_no_namespace_process_or_file(machine, moment, programs):
                  "the monitor, which comes after the NAT", id="the monitor comes first"),
     pytest.param("pipeline", "config/apps/learning_switch.py", "if destination in ports:",
                  "if False:", "one rule translates", id="no rule goes in"),
+    pytest.param("slices", "config/slices.xml", 'ports="1-2"', 'ports="1-3"',
+                 "no frame from red reaches", id="a slice has the other's port"),
 ])
 def test_a_demo_fails_at_the_check_that_is_violated(machine, scenario, file, old, new, claim):
     machine.edit(file, old, new)

@@ -1,10 +1,13 @@
-"""Real TCP traffic between two hosts."""
+"""Real traffic between hosts."""
 
+import contextlib
 import os
+import socket
 from dataclasses import dataclass
 
-from .. import Bridge, Host, LabError, tool, wait_for
+from .. import Bridge, Host, Lab, LabError, tool, wait_for
 
+_ETH_TYPE = 0x88b5  # for local experiments
 _CHUNK = 8192
 _CHUNKS = 32
 TRANSFER_KIB = _CHUNK * _CHUNKS // 1024
@@ -51,3 +54,29 @@ def is_blocked(bridge: Bridge, client: Host, server: Host, port: int) -> bool:
         wait_for(lambda: heard() or bridge.hits(f"tp_dst={port}", "drop") > 0,
                  f"a SYN to port {port} to reach the server or a drop rule")
         return not heard()
+
+
+class Wire:
+    """A host's interface, for frames that need no ARP and no answer."""
+
+    def __init__(self, lab: Lab, host: Host) -> None:
+        self.host = host
+        self._heard: set[bytes] = set()
+        self._socket = host.namespace.socket(socket.AF_PACKET, socket.SOCK_RAW)
+        lab.defer(self._socket.close)
+        self._socket.bind(("eth0", _ETH_TYPE))
+        self._socket.setblocking(False)
+
+    def send(self, destination: str) -> bytes:
+        """Sends a frame unlike any other to a MAC address, and returns it."""
+        frame = (bytes.fromhex((destination + self.host.mac).replace(":", "")) +
+                 _ETH_TYPE.to_bytes(2, "big") + os.urandom(50))
+        self._socket.send(frame)
+        return frame
+
+    def has_heard(self, frame: bytes) -> bool:
+        """Whether it has come in, whatever its destination."""
+        with contextlib.suppress(BlockingIOError):
+            while True:
+                self._heard.add(self._socket.recv(2048))
+        return frame in self._heard

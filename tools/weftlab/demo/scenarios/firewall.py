@@ -17,7 +17,6 @@ _PICTURE = """
 
 def check_policy(bridge: Bridge, client: Host, server: Host) -> None:
     step("Traffic from the client to the server, which listens on every port that is tried")
-    check(is_blocked(bridge, client, server, TELNET), f"Telnet (TCP port {TELNET}) is blocked")
     check(client.ping(server.ip), "ping passes")
     check(transfer(client, server, HTTP).intact,
           f"HTTP (TCP port {HTTP}) passes: {TRANSFER_KIB} KiB go there and back unchanged")
@@ -26,6 +25,7 @@ def check_policy(bridge: Bridge, client: Host, server: Host) -> None:
     # As the learning switch wrote them, its rules would now carry this past the firewall.
     check(is_blocked(bridge, client, server, SSH),
           f"SSH (TCP port {SSH}) is blocked, though rules now forward from client to server")
+    check(is_blocked(bridge, client, server, TELNET), f"Telnet (TCP port {TELNET}) is blocked")
     check(client.ping(server.ip), "ping still passes")
 
 
