@@ -1,7 +1,7 @@
 """What every end-to-end test shares: its fixtures, and how its failures are reported."""
 
 import pytest
-from weftlab import Lab, Missing
+from weftlab import Lab, Missing, OpenVSwitch
 
 pytest.register_assert_rewrite("kit")
 
@@ -21,6 +21,28 @@ def rig(lab):
     from kit import Rig  # late, since importing os-ken takes a while
 
     made = Rig(lab)
+    yield made
+    made.finish()
+
+
+@pytest.fixture(scope="module")
+def ovs():
+    """One Open vSwitch for all the tests of a file."""
+    with Lab() as own:
+        made = OpenVSwitch(own)
+        # With no cache in the datapath, each packet meets the present rules and counts at once.
+        made.vsctl("set", "Open_vSwitch", ".", "other_config:flow-limit=0")
+        LABS.append(own)
+        yield made
+        LABS.remove(own)
+
+
+@pytest.fixture
+def real(lab, ovs):
+    """As `rig`, with a bridge of Open vSwitch for the switch."""
+    from kit.real import RealRig
+
+    made = RealRig(lab, ovs)
     yield made
     made.finish()
 

@@ -34,6 +34,10 @@ def set_field(name, value):
     return ("set", name, value)
 
 
+def group(number):
+    return ("wire", struct.pack("!HHI", 22, 8, number))
+
+
 def port_from_10(port):
     return port | 0xffff0000 if port >= 0xff00 else port
 

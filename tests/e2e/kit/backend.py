@@ -92,6 +92,14 @@ class Module:
         """The messages of events()."""
         return [event.message for event in self.events(switch)]
 
+    def do(self, switch, *commands):
+        """Sends commands, and returns what comes of them once the switch has dealt with them.
+
+        The second echo is behind whatever Weft has sent to make up for the switch's errors.
+        """
+        self.send(switch, *commands)
+        return self.received(switch) + self.received(switch)
+
 
 class Backend:
     """A DEALER. Each message that it gets must be in its own NetIDE version and framing."""

@@ -6,13 +6,15 @@ from dataclasses import dataclass, field, replace
 from os_ken.ofproto import ofproto_v1_0, ofproto_v1_3
 
 from .actions import (CONTROLLER, decode_actions, decode_match, encode_actions, encode_match,
-                      port_from_10, split)
+                      output, port_from_10, split)
 
 WIRE = {"1.0": 1, "1.3": 4}
 NO_BUFFER = ANY = 0xffffffff
 HEADER = struct.Struct("!BBHI")
 WRITE_ACTIONS, APPLY_ACTIONS = 3, 4
 ADD, MODIFY, MODIFY_STRICT, DELETE, DELETE_STRICT = range(5)
+SEND_FLOW_REM = 1
+IDLE, HARD, DELETED = range(3)  # why a rule was removed
 
 _CONSTANTS = {"1.0": ofproto_v1_0, "1.3": ofproto_v1_3}
 
@@ -67,6 +69,10 @@ class Error(Base):
     def bad_request(cls, version, code, **more):
         """`code` is a name such as "EPERM", whose number depends on the version."""
         return cls(1, getattr(_CONSTANTS[version], f"OFPBRC_{code}"), **more)
+
+    @classmethod
+    def table_full(cls, version, **more):
+        return cls(3, 0, **more) if version == "1.0" else cls(5, 1, **more)
 
     def pack(self, version):
         return struct.pack("!HH", self.kind, self.code) + self.data
@@ -130,6 +136,33 @@ class Rule(Base):
 
 
 DELETE_ALL = Rule({}, [], command=DELETE, table=0xff)
+TABLE_MISS = Rule({}, [output(CONTROLLER)], priority=0)
+
+
+def goto(table):
+    """An instruction for a Rule's `more`, as are the next two."""
+    return struct.pack("!HHB3x", 1, 8, table)
+
+
+def write_metadata(value):
+    return struct.pack("!HH4xQq", 2, 24, value, -1)
+
+
+def meter(number):
+    return struct.pack("!HHI", 6, 8, number)
+
+
+def group_mod(number, *actions, command=0):
+    """By default, adds a group with one bucket."""
+    data = encode_actions("1.3", actions)
+    bucket = struct.pack("!HHII4x", 16 + len(data), 0, ANY, ANY) + data if actions else b""
+    return Message("GROUP_MOD", struct.pack("!HBxI", command, 0, number) + bucket)
+
+
+def meter_mod(number, rate=0, command=0):
+    """By default, adds a meter that drops what exceeds `rate` packets a second."""
+    band = struct.pack("!HHII4x", 1, 16, rate, rate) if rate else b""
+    return Message("METER_MOD", struct.pack("!HHI", command, 2, number) + band)
 
 
 @dataclass
@@ -189,17 +222,20 @@ class FlowRemoved(Base):
     match: dict
     priority: int = 100
     cookie: int = 0
+    reason: int = IDLE
+    packets: int = 0
 
     def pack(self, version):
         match = encode_match(version, self.match)
-        fixed = struct.pack("!QH30x", self.cookie, self.priority)
+        fixed = struct.pack("!QHB13xQ8x", self.cookie, self.priority, self.reason, self.packets)
         return match + fixed if version == "1.0" else fixed + match
 
     @classmethod
     def unpack(cls, version, body):
         match, rest = decode_match(version, body if version == "1.0" else body[40:])
-        cookie, priority = struct.unpack_from("!QH", rest if version == "1.0" else body)
-        return cls(match, priority, cookie)
+        cookie, priority, reason, packets = struct.unpack_from(
+            "!QHB13xQ", rest if version == "1.0" else body)
+        return cls(match, priority, cookie, reason, packets)
 
 
 def port_description(version, port):

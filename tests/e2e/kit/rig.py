@@ -77,14 +77,19 @@ class Rig:
         return Backend(self.lab, self.engine.backends, name or f"backend{next(self._serial)}",
                        **options)
 
+    def join(self, name):
+        """Runs a module in a Backend of its own. Its first events are the connected switches."""
+        backend = self.backend()
+        (joined,) = backend.announce(name)
+        backend.hello()
+        backend.greeting()
+        return joined
+
     def attach(self, names, *switches):
-        """Runs each of the modules "a b" in a Backend of its own, and sets it up for `switches`."""
+        """Joins each of the modules "a b", and sets it up for `switches`."""
         modules = []
         for name in names.split():
-            backend = self.backend()
-            modules += backend.announce(name)
-            backend.hello()
-            backend.greeting()
+            modules.append(self.join(name))
             connects = [modules[-1].event() for _ in switches]
             assert ({event.dpid: event.message for event in connects} ==
                     {switch.dpid: switch.features() for switch in switches})
