@@ -172,9 +172,7 @@ void order_submit(struct order *order, enum weft_origin origin)
 
 	if (holder)
 		trail(order, holder, origin);
-	else if (session->stream->queued > session->worker->params.max_queued / 2 ||
-		 (session->spilling && weft_rules_store_full(session->worker->rules)))
-		/* The other half is for the results of transactions, which cannot be refused. */
+	else if (!output_takes_commands(session))
 		refuse(order, WEFT_DROP_NO_ROOM, WEFT_OF_E_BUSY);
 	else
 		judge_and_send(order, origin);

@@ -1,6 +1,8 @@
 /* The last step to a switch: gives a command its xid, and writes it into the stream. */
 #include <errno.h>
 
+#include <rte_common.h>
+
 #include "worker.h"
 
 /* Enough for most rules, and for a PACKET_OUT less its packet. */
@@ -62,6 +64,20 @@ static void count_sent(struct weft_worker *worker, const struct weft_command *co
 static bool stream_has_enough(const struct weft_session *session)
 {
 	return session->stream->queued > session->worker->high_water * 3 / 2;
+}
+
+bool output_takes_commands(const struct weft_session *session)
+{
+	const struct weft_worker *worker = session->worker;
+	/* The other half is for the results of transactions, which cannot be refused. */
+	size_t limit = worker->params.max_queued / 2;
+
+	if (session->spilling)
+		return !weft_rules_store_full(worker->rules);
+	/* Derived rules fill the stream to less than this, and must not shut commands out. */
+	if (session->rules)
+		limit = RTE_MAX(limit, worker->high_water * 7 / 4);
+	return session->stream->queued <= limit;
 }
 
 void output_own(struct weft_session *session, uint32_t xid, const struct weft_command *command)

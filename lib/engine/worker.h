@@ -421,6 +421,8 @@ static inline bool output_has_room(const struct weft_session *session)
 /* Sends a command of Weft's own. Of these there may be more at once than the stream holds. */
 void output_own(struct weft_session *session, uint32_t xid, const struct weft_command *command);
 void output_refill(struct weft_session *session);
+/* Whether there is room for a command that is no transaction's result. */
+bool output_takes_commands(const struct weft_session *session);
 /* Sends a command that the policy has passed. `route` is NULL for Weft's own. */
 int output_command(struct weft_session *session, struct route *route,
 		   const struct weft_command *command);
