@@ -1,6 +1,7 @@
 """os-ken apps under a real weftd, controlling a real Open vSwitch."""
 
 import itertools
+import re
 import socket
 import struct
 
@@ -201,6 +202,36 @@ class Poller(app_manager.OSKenApp):
         assert not line.startswith("a:") or " port 1 " in line
         assert not line.startswith("b:") or " port 2 " in line
         assert "unknown" not in line and "Traceback" not in line
+
+
+def test_two_apps_that_run_lldp_discovery_on_a_ring_each_find_every_link(lab):
+    app = lab.write("links.py", """
+from os_ken.base import app_manager
+from os_ken.controller import handler
+from os_ken.topology import event
+
+class Links(app_manager.OSKenApp):
+    @handler.set_ev_cls(event.EventLinkAdd)
+    def found(self, ev):
+        self.logger.info("link %d-%d", ev.link.src.dpid, ev.link.dst.dpid)
+""")
+    engine = Engine(lab, composition=COMPOSITION, config=PATIENT)
+    backends = [start_backend(lab, engine.backends, "--observe-links", f"{name}={app}")
+                for name in ("firewall", "switch")]
+    ovs = OpenVSwitch(lab)
+    ring = [ovs.add_bridge(f"ring{dpid}", dpid, [version])
+            for dpid, version in enumerate(["1.3", "1.3", "1.0"], 1)]
+    for left, right in zip(ring, ring[1:] + ring):
+        for bridge, port, peer in (left, 1, right.port_name(2)), (right, 2, left.port_name(1)):
+            name = bridge.port_name(port)
+            ovs.vsctl("add-port", bridge.name, name, "--", "set", "interface", name, "type=patch",
+                      f"options:peer={peer}", f"ofport_request={port}")
+    for bridge in ring:
+        bridge.connect(engine.address)
+    for backend in backends:
+        backend.wait_for_line("^link ", count=6)
+        assert set(re.findall(r"^link (.)-(.)", backend.output(), re.M)) == set(
+            itertools.permutations("123", 2))
 
 
 def test_service_resumes_after_the_switch_the_backend_or_the_engine_has_gone(lab):

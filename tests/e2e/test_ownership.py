@@ -224,6 +224,33 @@ def test_rules_expire_as_their_authors_wrote_and_uncover_what_they_overruled(rea
     assert (switch.fate(tcp(22)), switch.rule_count()) == ([2], 1)
 
 
+def test_a_rule_that_was_an_answer_expires_and_its_author_is_asked_again(real):
+    switch, (wall, l2) = real.start("1.3", "wall l2", ranked(decidesOn="tcp_dst"))
+    assert l2.do(switch, TABLE_MISS) == []
+    switch.inject(tcp())
+    wall.event().fence()
+    l2.event().answer(Rule(PORT_1, [output(2)], idle=1, cookie=0xb, flags=SEND_FLOW_REM))
+    event = l2.event()
+    assert event.message == FlowRemoved(PORT_1, 100, 0xb, IDLE)
+    event.fence()
+    switch.inject(tcp())
+    assert l2.event().message.data == wall.event().message.data == tcp()
+
+
+def test_a_rule_that_sends_copies_sends_them_to_its_author_alone(real, version):
+    xml = composition("tap l2", parallel(call("tap"), call("l2"), mergePolicy="auto"))
+    switch, (tap, l2) = real.start(version, "tap l2", xml)
+    assert tap.do(switch, Rule(SSH, [output(4), output(CONTROLLER)], cookie=0xa)) == []
+    assert l2.do(switch, Rule(PORT_1, [output(2)])) == []
+    switch.inject(tcp(22))
+    event = tap.event()
+    assert event.message.data == tcp(22)
+    assert version == "1.0" or event.message.wire[16:24] == struct.pack("!Q", 0xa)
+    event.fence()
+    assert tap.received(switch) == l2.received(switch) == []
+    assert switch.exits(tcp(22)) == [2, 4]
+
+
 def test_rules_in_a_sequence_are_composed_and_one_more_costs_only_what_it_changes(real, version):
     def translation(host):
         return Rule({**IP, "ipv4_dst": f"203.0.113.{host}"},

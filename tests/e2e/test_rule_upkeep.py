@@ -6,7 +6,7 @@ import pytest
 from kit import (CONTROLLER, DELETE_ALL, Error, Message, Rule, call, composition, module, output,
                  parallel, tcp)
 from kit.actions import group
-from kit.openflow import DELETE_STRICT, decode, group_mod
+from kit.openflow import DELETE_STRICT, TABLE_MISS, decode, group_mod
 from kit.statistics import ask_flows, flows, goes_on, rules_of, written
 from kit.stepper import Stepper
 from weftlab import wait_for
@@ -81,6 +81,22 @@ def test_a_rule_whose_parts_do_not_all_fit_in_the_switch_goes_whole(real, versio
     assert rules_of(tap, switch) == l2.received(switch) == []
     assert [switch.fate(tcp(dst=address(n))) for n in (1, 2, 3)] == [[2]] * 3
     assert switch.rule_count() == real.status(switch)["switch_rules"] == 3
+
+
+def test_an_answer_that_the_full_switch_refuses_is_its_authors_error(real, version):
+    switch, (wall, l2) = real.start(version, "wall l2", ranked())
+    assert wall.do(switch, TABLE_MISS, DROP_SSH) == []
+    limit_table(switch, switch.rule_count())
+    for count in 1, 2:
+        switch.inject(tcp())
+        wall.event().fence()
+        event = l2.event()
+        event.answer(FORWARD.but(xid=41), event.message.out(output(2)))
+        error = l2.event().message
+        assert (error, error.xid) == (Error.table_full(version), 41)
+        switch.wait_for_frame(tcp(), 2, count)
+    assert rules_of(l2, switch) == wall.received(switch) == []
+    assert switch.rule_count() == real.status(switch)["switch_rules"]
 
 
 def test_a_rule_that_somebody_else_deletes_from_the_switch_is_put_back(real):
@@ -162,7 +178,9 @@ def test_a_dead_modules_on_failure_applies_until_it_is_back(real, version, on_fa
 
 
 def test_a_burst_of_rules_and_their_deletion_arrive_whole(real, version):
-    switch, (wall, l2) = real.start(version, "wall l2", ranked())
+    # One delete-all then takes several times as many bytes as may wait for the switch.
+    switch, (wall, l2) = real.start(version, "wall l2", ranked(),
+                                    config={"limits": {"queued_bytes": 262144}})
     assert wall.do(switch, DROP_SSH) == []
     # Encoding each with os-ken would take longer than all the rest.
     wire, first = route(0).encode(version), bytes([10, 1, 0, 0])

@@ -3,11 +3,11 @@
 import struct
 import time
 
-from kit import (CONTROLLER, FLOOD, Error, Message, PacketOut, PortStatus, Rule, arp, composition,
-                 element, module, output, set_field, tcp)
+from kit import (CONTROLLER, FLOOD, OPAQUE, Error, Message, PacketOut, PortStatus, Rule, arp,
+                 composition, element, module, output, set_field, tcp)
 from kit.actions import port_from_10
 from kit.openflow import DELETE_STRICT, TABLE_MISS, group_mod, multipart
-from kit.statistics import PORT_DESC, ask_ports, body_of, dump, rules_of, written
+from kit.statistics import PORT_DESC, TABLE, ask_ports, body_of, dump, rules_of, written
 from weftlab import wait_for
 
 IP = {"eth_type": 0x0800}
@@ -89,6 +89,8 @@ def test_a_tenant_sees_only_the_packets_and_counts_of_its_ports_and_space(real, 
         switch.carry(tcp(), in_port, out_port)
     assert dump(red, switch) == [(written(TABLE_MISS), 1), (written(ours), 1)]
     assert dump(blue, switch) == [(written(TABLE_MISS), 1), (written(theirs), 2)]
+    tables = body_of(version, red.do(switch, multipart(version, "REQUEST", TABLE))[0])
+    assert struct.unpack_from("!44xIQQ" if version == "1.0" else "!4xIQQ", tables) == (2, 0, 0)
 
 
 def test_a_tenant_has_no_dealings_with_a_switch_outside_its_datapaths(real):
@@ -155,10 +157,13 @@ def test_what_reaches_outside_is_refused_with_a_permission_error(real, version):
         Rule(IP, [output(3)]), Rule(IP, [output(NORMAL)]), Rule(IP, [leave, output(2)]),
         PacketOut([output(3)], tcp()), PacketOut([output(2)], tcp(), in_port=3),
         PacketOut([output(2)], tcp(src=OUTSIDE)), PacketOut([leave, output(2)], tcp()),
-        port_mod(switch, 3))
+        port_mod(switch, 3), Rule(IP, [OPAQUE, output(2)]), Rule(IP, [output(2)], buffer=7),
+        Message("SET_CONFIG", struct.pack("!HH", 1, 128)), Message("EXPERIMENTER", bytes(8)))
     if version == "1.3":
         assert_refused(red, switch, Rule(IP, [], write=[output(3)]), group_mod(1, output(3)),
-                       group_mod(1, leave, output(2)))
+                       group_mod(1, leave, output(2)), group_mod(1, output(FLOOD)),
+                       Message("TABLE_MOD", bytes(8)),
+                       Message("ROLE_REQUEST", struct.pack("!I12x", 3)))
     assert rules_of(red, switch) == blue.received(switch) == []
     assert switch.rule_count() == 0 and not any(map(switch.bridge.sent, (1, 2, 3, 4)))
     assert "NO_FWD" not in switch.bridge.ofctl("show")
@@ -209,8 +214,7 @@ def test_a_tenant_past_its_rate_is_refused_for_a_while_and_the_other_is_not(real
     assert set(real.drops()) == {"over_rate"}
 
     def served_again():
-        red.do(switch, PacketOut([output(1)], tcp()))
-        time.sleep(0.1)
+        red.send(switch, PacketOut([output(1)], tcp()))
         return sent(1)
 
     wait_for(served_again, "the tenant to be served again")
