@@ -95,6 +95,10 @@ static const char *syntax_hint(const char *text, const json_error_t *error)
 		return "; JSON has no comments";
 	if (text[at] == '\'')
 		return "; JSON strings take double quotes";
+	if (text[at] == '`')
+		return "; remove the lines of Markdown around the JSON";
+	if (strstr(error->text, "NaN'") || strstr(error->text, "Infinity'"))
+		return "; JSON has only finite numbers";
 	if (text[at] != '}' && text[at] != ']')
 		return "";
 	while (at && strchr(WEFT_TEXT_BLANKS, text[at - 1]))

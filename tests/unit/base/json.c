@@ -50,6 +50,9 @@ static void bad_syntax_is_refused_with_its_line(void **state)
 		{"{\"a\": 1,\r\n\r\n}", "f.json:3:", "remove the comma"},
 		{"{\r// note\r}", "f.json:2:", "no comments"},
 		{"{'a': 1}", "f.json:1:", "double quotes"},
+		{"```json\n{}\n```", "f.json:1:", "Markdown"},
+		{"{\"a\": NaN}", "f.json:1:", "finite"},
+		{"{\"a\":\nInfinity}", "f.json:2:", "finite"},
 		{"{}\n{}", "f.json:2:", "end of file"},
 		{"{\n\"a\": \"caf\xe9\"}", "f.json:2:", "save the file as UTF-8"},
 	};
