@@ -258,8 +258,8 @@ struct weft_result *answer_result(struct weft_call *call, uint64_t read)
 		return NULL;
 	if (WEFT_UNLIKELY(call->recalled)) {
 		/* As in a switch, the rule deals with the packet, whatever its author does. */
-		v = (struct verdict){
-			.rule = call->recalled, .buffer = call->recalled, .flow_mod = true};
+		v = (struct verdict){.rule = call->recalled, .buffer = call->recalled};
+		v.flow_mod = !weft_rule_only_asks(&v.rule->command.fm->instructions);
 		txn->has_others |= call->commands > 0;
 	} else {
 		find_verdict(call, &v);

@@ -89,9 +89,13 @@ static bool part_differs(struct weft_actions a, struct weft_actions b,
 	uint32_t i = find_part(a, 0, part, kinds);
 	uint32_t j = find_part(b, 0, part, kinds);
 
-	if (part < PART_VLAN)
-		return memcmp(edits_last_set(a, edit)->value, edits_last_set(b, edit)->value,
-			      weft_fields[edit->field].len) != 0;
+	if (part < PART_VLAN) {
+		const struct weft_action *one = edits_last_set(a, edit);
+		const struct weft_action *other = edits_last_set(b, edit);
+
+		return !one || !other ||
+		       memcmp(one->value, other->value, weft_fields[edit->field].len) != 0;
+	}
 	while (i < a.count && j < b.count && weft_action_equal(&a.list[i], &b.list[j])) {
 		i = find_part(a, i + 1, part, kinds);
 		j = find_part(b, j + 1, part, kinds);

@@ -44,6 +44,41 @@ static void unite(struct weft_txn *txn, struct weft_result *result, struct weft_
 	result_join(txn, result, other);
 }
 
+/* A veto holds under every policy, so a module that has one guards even unresolved peers. */
+static bool has_veto(const struct weft_node *node)
+{
+	for (const struct weft_node *child = node->first; child; child = child->next)
+		if (has_veto(child))
+			return true;
+	return node->veto;
+}
+
+/* Whether a drop that is no veto may yet lose, to a peer of one of the nodes above. */
+static bool has_outer_peers(const struct weft_frame *frame)
+{
+	while ((frame = frame->parent))
+		if (frame->node->kind == WEFT_NODE_PARALLEL)
+			return true;
+	return false;
+}
+
+/* Narrows `list` to the packets that no peer would have vetoed. */
+static void guard_by_vetoes(struct weft_txn *txn, const struct weft_frame *frame,
+			    struct weft_result *list)
+{
+	for (const struct weft_frame *guard = frame->first; guard; guard = guard->next) {
+		struct weft_result bounds;
+
+		if (!guard->result || guard->result == list || !has_veto(guard->node))
+			continue;
+		for (const struct weft_result *part = guard->result; part; part = part->next) {
+			bounds = *part;
+			bounds.packet = NULL;
+			result_guard(txn, list, &bounds);
+		}
+	}
+}
+
 /* The drop of `winner` stands, and the peers from `first` on have no say in it. */
 static struct weft_result *drop_over(struct weft_txn *txn, struct weft_result *winner,
 				     const struct weft_frame *first)
@@ -185,11 +220,20 @@ static struct weft_result *resolve(struct weft_txn *txn, const struct weft_frame
 	return merged;
 }
 
+/* Whether it does more than to ask for a copy. */
+static bool acts(const struct weft_result *result)
+{
+	return result->effect.drops || result->effect.forwards || result->effect.edits.count;
+}
+
 /* Two results make one if both have a rule or neither has, and they differ without conflict. */
 static bool combinable(const struct weft_result *a, const struct weft_result *b)
 {
-	if (a->rule_only || b->rule_only || !a->rule != !b->rule ||
-	    effect_conflicts(&a->effect, &b->effect))
+	if (a->rule_only || b->rule_only)
+		return false;
+	if (!acts(a) || !acts(b))
+		return true;
+	if (!a->rule != !b->rule || effect_conflicts(&a->effect, &b->effect))
 		return false;
 	return !effect_agrees(&a->effect, &b->effect) ||
 	       effect_tells_controller(&a->effect) != effect_tells_controller(&b->effect);
@@ -228,15 +272,6 @@ static struct weft_result *leave_unresolved(struct weft_txn *txn, const struct w
 	return list;
 }
 
-/* A veto holds under every policy, so a module that has one guards even unresolved peers. */
-static bool has_veto(const struct weft_node *node)
-{
-	for (const struct weft_node *child = node->first; child; child = child->next)
-		if (has_veto(child))
-			return true;
-	return node->veto;
-}
-
 static bool stays_unresolved(const struct weft_frame *frame)
 {
 	return frame->node->policy == WEFT_POLICY_IGNORE && frame->last;
@@ -244,31 +279,35 @@ static bool stays_unresolved(const struct weft_frame *frame)
 
 static struct weft_result *merge_unresolved(struct weft_txn *txn, const struct weft_frame *frame)
 {
-	for (const struct weft_frame *guard = frame->first; guard; guard = guard->next) {
-		if (!guard->result || !has_veto(guard->node))
-			continue;
-		for (const struct weft_frame *peer = frame->first; peer; peer = peer->next) {
-			struct weft_result bounds = *guard->result;
+	struct weft_result *list;
+	uint64_t silent = 0;
 
-			bounds.packet = NULL;
-			if (peer != guard && speaks(peer) && !peer->result->effect.drops)
-				result_guard(txn, peer->result, &bounds);
-		}
-	}
-	return leave_unresolved(txn, frame);
+	for (const struct weft_frame *peer = frame->first; peer; peer = peer->next)
+		if (speaks(peer) && (!peer->result->effect.drops || has_outer_peers(frame)))
+			guard_by_vetoes(txn, frame, peer->result);
+	/* A silent peer guards nothing, but the rules that it has or gives later may outrank these.
+	 */
+	for (const struct weft_frame *peer = frame->first; peer; peer = peer->next)
+		silent |= peer->result && !speaks(peer) ? peer->result->calls : 0;
+	list = leave_unresolved(txn, frame);
+	for (struct weft_result *result = list; result; result = result->next)
+		result->calls |= silent;
+	return list;
 }
 
-struct weft_result *parallel_merge(struct weft_txn *txn, const struct weft_frame *frame)
+static struct weft_result *merge(struct weft_txn *txn, const struct weft_frame *frame)
 {
 	struct weft_result *speaker = NULL;
 	unsigned int speakers = 0;
 	bool drops = false;
+	bool any_acts = false;
 
 	for (const struct weft_frame *peer = frame->first; peer; peer = peer->next) {
 		if (!speaks(peer))
 			continue;
 		speaker = peer->result;
 		drops |= speaker->effect.drops;
+		any_acts |= acts(speaker) || speaker->next;
 		speakers++;
 	}
 	if (drops) {
@@ -279,7 +318,17 @@ struct weft_result *parallel_merge(struct weft_txn *txn, const struct weft_frame
 		if (drop)
 			return drop_over(txn, drop, frame->first);
 	}
-	if (speakers && stays_unresolved(frame))
+	if (any_acts && stays_unresolved(frame))
 		return merge_unresolved(txn, frame);
 	return speakers > 1 ? resolve(txn, frame) : uncontested(txn, frame, speaker);
+}
+
+struct weft_result *parallel_merge(struct weft_txn *txn, const struct weft_frame *frame)
+{
+	struct weft_result *result = merge(txn, frame);
+
+	if (WEFT_UNLIKELY(result && result->effect.drops) && !result->veto && !result->unresolved &&
+	    has_outer_peers(frame))
+		guard_by_vetoes(txn, frame, result);
+	return result;
 }

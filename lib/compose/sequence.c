@@ -58,14 +58,15 @@ int weft_view_edit(struct weft_arena *arena, struct weft_view *next, const struc
 const struct weft_view *sequence_hand_on(struct weft_txn *txn, struct weft_result *so_far,
 					 const struct weft_view *view)
 {
+	struct weft_result *opaque = so_far;
 	struct weft_view *next;
 	int error;
 
-	for (struct weft_result *result = so_far; result; result = result->next) {
-		if (!result->effect.opaque)
-			continue;
-		result_refuse(txn, result);
-		*so_far = *result;
+	while (!opaque->effect.opaque && opaque->next)
+		opaque = opaque->next;
+	if (opaque->effect.opaque) {
+		result_refuse(txn, opaque);
+		*so_far = *opaque;
 		return NULL;
 	}
 	result_keep_packet(txn, so_far);

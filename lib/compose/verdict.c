@@ -186,6 +186,21 @@ static bool sends_packet(const struct weft_result *result)
 	       (!result->effect.rest || result->rule_sent);
 }
 
+static bool only_edits(const struct weft_result *result)
+{
+	return !result->rule_only && !result->effect.forwards && result->effect.edits.count;
+}
+
+static void fold_packet(struct weft_txn *txn, struct weft_result *into,
+			const struct weft_result *other)
+{
+	if (effect_conflicts(&into->effect, &other->effect))
+		effect_unite(&txn->arena, &into->effect, &other->effect);
+	else
+		effect_combine(&txn->arena, &into->effect, &other->effect);
+	into->written_packet = NULL;
+}
+
 /* Folds the packets of unresolved results into the first, so that each copy leaves once. */
 static struct weft_result *gather_packets(struct weft_txn *txn)
 {
@@ -201,11 +216,13 @@ static struct weft_result *gather_packets(struct weft_txn *txn)
 		if (!effect_agrees(&first->effect, &result->effect)) {
 			if (first->effect.rest || result->effect.rest)
 				continue;
-			effect_unite(&txn->arena, &first->effect, &result->effect);
-			first->written_packet = NULL;
+			fold_packet(txn, first, result);
 		}
 		result->packet = NULL;
 	}
+	for (const struct weft_result *result = txn->result; first && result; result = result->next)
+		if (only_edits(result) && !effect_conflicts(&first->effect, &result->effect))
+			fold_packet(txn, first, result);
 	return first;
 }
 

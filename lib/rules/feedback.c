@@ -3,6 +3,8 @@
 
 #define ERROR_TYPE 8
 #define EXPERIMENTER_ERROR 0xffff
+#define FLOW_MOD_COOKIE 8
+#define FLOW_MOD_COOKIE_1_0 48
 
 static void expire_sources(struct weft_rules *rules, const struct real *real,
 			   enum weft_of_removal reason, struct vector *expired)
@@ -101,13 +103,35 @@ static void blame_shadowed(void *arg, struct entry *entry)
 		blame_path(blame, other);
 }
 
-/* The tree cannot do without a leaf, so the newest rule that called for it has to go. */
+static struct rule *newest_miss(const struct weft_rules *rules)
+{
+	struct rule *newest = NULL;
+
+	WEFT_FOREACH_BIT(module, rules->plan.modules) {
+		struct rule *miss = rules->views[rules->slots[module]]->first.miss;
+
+		if (miss && (!newest || miss->serial > newest->serial))
+			newest = miss;
+	}
+	return newest;
+}
+
+/*
+ * The tree cannot do without a leaf, so the newest rule that called for it has to go. But one that
+ * was sent for another's sake, or ahead of deletes, is tried again first: there may be room now.
+ */
 static struct rule *reject_leaf(struct weft_rules *rules, struct node *leaf)
 {
+	bool retry = !leaf->real->for_newest && !leaf->retried;
 	struct blame blame = {.leaf = leaf};
 	struct weft_match match;
 
 	real_finish(rules, leaf->real);
+	if (retry) {
+		leaf->retried = true;
+		leaf_make_due(rules, leaf);
+		return NULL;
+	}
 	blame_path(&blame, leaf);
 	if (leaf->kind != LEAF_ACT || !blame.newest) {
 		entry_match(&leaf->entry, &match);
@@ -117,7 +141,7 @@ static struct rule *reject_leaf(struct weft_rules *rules, struct node *leaf)
 		leaf->placed = false;
 		vector_push(&rules->heap, &rules->unplaced, leaf);
 	}
-	return blame.newest;
+	return blame.newest ?: newest_miss(rules);
 }
 
 /* A rule that was only recalled has been accepted before, and its packets still reach Weft. */
@@ -134,16 +158,19 @@ static struct rule *reject_cached(struct weft_rules *rules, struct real *real)
 
 static struct rule *reject_base(struct weft_rules *rules, struct real *real)
 {
-	struct rule *newest = NULL;
-
 	real_finish(rules, real);
-	WEFT_FOREACH_BIT(module, rules->plan.modules) {
-		struct rule *miss = rules->views[rules->slots[module]]->first.miss;
+	return newest_miss(rules);
+}
 
-		if (miss && (!newest || miss->serial > newest->serial))
-			newest = miss;
-	}
-	return newest;
+/* A tag has only part of an id. The cookie has all of it, if the error quotes that far. */
+static bool is_about(const struct weft_rules *rules, const uint8_t *error, const struct real *real)
+{
+	unsigned int at = rules->version == WEFT_OF_1_0 ? FLOW_MOD_COOKIE_1_0 : FLOW_MOD_COOKIE;
+	struct weft_of_error_msg quote;
+
+	return weft_of_error_decode(error, &quote) || quote.len < at + sizeof(uint64_t) ||
+	       real_by_cookie(rules, weft_load64(quote.data + at)) == real ||
+	       !cookie_is_ours(rules, weft_load64(quote.data + at));
 }
 
 void weft_rules_rejected(struct weft_rules *rules, uint32_t tag, const uint8_t *error)
@@ -151,8 +178,9 @@ void weft_rules_rejected(struct weft_rules *rules, uint32_t tag, const uint8_t *
 	struct real *real = real_by_tag(rules, tag);
 	struct rule *culprit = NULL;
 
-	if (!real)
+	if (!real || !is_about(rules, error, real))
 		return;
+	rules->crowded = true;
 	if (real->retired)
 		real_finish(rules, real);
 	else if (real->node->kind == CACHED)

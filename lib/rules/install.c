@@ -266,7 +266,8 @@ bool weft_rules_install(struct weft_rules *rules, struct weft_txn *txn, struct w
 	struct install install;
 
 	if (txn->plan.spec != rules->plan.spec ||
-	    txn->view.packet.reason == WEFT_OF_REASON_INVALID_TTL)
+	    txn->view.packet.reason == WEFT_OF_REASON_INVALID_TTL ||
+	    !real_may_do(rules, &fm->instructions))
 		return false;
 	memset(&install, 0, offsetof(struct install, sources));
 	install.rules = rules;

@@ -14,10 +14,21 @@ struct survey {
 	struct weft_match match;
 	unsigned int low;  /* the highest label below it */
 	unsigned int high; /* the lowest above it */
-	bool over_act;
+	bool covers;	   /* it must be in the switch, to keep its packets from a leaf below */
 	struct vector above;
 	struct vector twins; /* dead leaves with the same match */
 };
+
+/* Whether `lower` would do something else with the packets of `upper`, if that were not sent. */
+static bool would_differ(const struct node *upper, const struct node *lower)
+{
+	if (!upper->echoes)
+		return lower->kind == LEAF_ACT;
+	while (lower->depth > upper->depth)
+		lower = lower->parent;
+	return lower->parent == upper->parent && !lower->echoes &&
+	       lower != LIST_FIRST(&upper->parent->children);
+}
 
 static void note_neighbour(void *arg, struct entry *entry)
 {
@@ -34,7 +45,7 @@ static void note_neighbour(void *arg, struct entry *entry)
 		vector_push(&survey->rules->heap, &survey->above, other);
 	} else {
 		survey->low = other->label > survey->low ? other->label : survey->low;
-		survey->over_act |= other->kind == LEAF_ACT;
+		survey->covers |= would_differ(survey->leaf, other);
 	}
 }
 
@@ -155,13 +166,17 @@ static bool inherit(struct weft_rules *rules, struct node *leaf, const struct su
 
 	for (uint32_t i = 0; i < survey->twins.count; i++) {
 		struct node *twin = survey->twins.items[i];
+		bool differs;
 
-		if (!is_between(survey, twin->label) ||
-		    (twin->real && twin->real->digest != leaf_digest(rules, leaf)))
+		if (!is_between(survey, twin->label))
+			continue;
+		/* Overwriting loses a rule's last counts, but needs no room. */
+		differs = twin->real && twin->real->digest != leaf_digest(rules, leaf);
+		if (differs && !rules->crowded)
 			continue;
 		leaf->label = twin->label;
 		labelled = true;
-		if (!twin->real)
+		if (!twin->real || differs)
 			continue;
 		leaf->real = twin->real;
 		leaf->real->node = leaf;
@@ -200,12 +215,20 @@ static unsigned int pick(const struct survey *survey)
 	return is_taken(survey, label) && is_between(survey, label - 1) ? label - 1 : label;
 }
 
-static bool is_needed(const struct weft_rules *rules, const struct node *leaf, bool over_act)
+static bool is_needed(const struct weft_rules *rules, const struct node *leaf, bool covers)
 {
 	if (leaf->kind == LEAF_BASE)
 		return rules->misses_come && rules->version != WEFT_OF_1_0;
-	return over_act || leaf->kind == LEAF_ACT ||
+	return covers || (leaf->kind == LEAF_ACT && !leaf->echoes) ||
 	       (leaf->kind == LEAF_ASK && !rules->misses_come);
+}
+
+/* The leaves above must be in the switch, where this one would take their packets. */
+static void shade(const struct survey *survey)
+{
+	for (uint32_t i = 0; i < survey->above.count; i++)
+		if (would_differ(survey->above.items[i], survey->leaf))
+			leaf_make_due(survey->rules, survey->above.items[i]);
 }
 
 void label_place(struct weft_rules *rules, struct node *leaf)
@@ -214,7 +237,7 @@ void label_place(struct weft_rules *rules, struct node *leaf)
 	bool needed;
 
 	survey_start(&survey, rules, leaf);
-	needed = is_needed(rules, leaf, survey.over_act);
+	needed = is_needed(rules, leaf, survey.covers);
 	leaf->placed = true;
 	if (leaf->kind == LEAF_BASE) {
 		if (needed)
@@ -228,7 +251,20 @@ void label_place(struct weft_rules *rules, struct node *leaf)
 	}
 	if (needed)
 		leaf_make_due(rules, leaf);
-	for (uint32_t i = 0; leaf->kind == LEAF_ACT && i < survey.above.count; i++)
-		leaf_make_due(rules, survey.above.items[i]);
+	shade(&survey);
+	survey_end(&survey);
+}
+
+void label_inherit(struct weft_rules *rules, struct node *leaf)
+{
+	struct survey survey;
+
+	if (leaf->kind == LEAF_BASE)
+		return;
+	survey_start(&survey, rules, leaf);
+	inherit(rules, leaf, &survey);
+	leaf->placed = leaf->real != NULL;
+	if (leaf->placed)
+		shade(&survey);
 	survey_end(&survey);
 }

@@ -130,7 +130,7 @@ static bool overwrites(struct weft_rules *rules, const struct node *leaf,
 	return false;
 }
 
-static void send_leaf(struct weft_rules *rules, struct node *leaf, uint32_t buffer)
+static void send_leaf(struct weft_rules *rules, struct node *leaf, bool deletes, uint32_t buffer)
 {
 	struct draft draft;
 	struct real *real;
@@ -141,6 +141,8 @@ static void send_leaf(struct weft_rules *rules, struct node *leaf, uint32_t buff
 	cache_sweep(rules);
 	real = real_create(rules, leaf, draft.walk->sources, draft.sources);
 	real->digest = draft.digest;
+	for (unsigned int i = 0; i < draft.walk->source_count && !deletes; i++)
+		real->for_newest |= draft.walk->sources[i].rule->serial == rules->last_serial;
 	if (overwrites(rules, leaf, &draft.fm))
 		draft.fm.flags = WEFT_OF_RESET_COUNTS;
 	draft.fm.buffer_id = buffer;
@@ -188,13 +190,14 @@ static bool any_to_delete(const struct weft_rules *rules)
 static void send_due(struct weft_rules *rules, uint32_t *buffer)
 {
 	struct vector queue = queue_living(rules, &rules->due, label_higher);
+	bool deletes = any_to_delete(rules);
 	struct node *leaf;
 
 	while ((leaf = queue_pop(&queue, label_higher))) {
-		bool releases = buffer && !queue.count && !any_to_delete(rules);
+		bool releases = buffer && !queue.count && !deletes;
 
 		leaf->due = false;
-		send_leaf(rules, leaf, releases ? *buffer : WEFT_OF_NO_BUFFER);
+		send_leaf(rules, leaf, deletes, releases ? *buffer : WEFT_OF_NO_BUFFER);
 		if (releases)
 			*buffer = WEFT_OF_NO_BUFFER;
 	}
@@ -226,8 +229,12 @@ void leaves_flush(struct weft_rules *rules, uint32_t *buffer)
 	struct vector queue = queue_living(rules, &rules->unplaced, node_outranks);
 	struct node *leaf;
 
+	/* Those that are in the switch already go first, so that the new ones fit in among them. */
+	for (uint32_t i = 0; rules->dead.count && i < queue.count; i++)
+		label_inherit(rules, queue.items[i]);
 	while ((leaf = queue_pop(&queue, node_outranks)))
-		label_place(rules, leaf);
+		if (!leaf->placed)
+			label_place(rules, leaf);
 	vector_free(&rules->heap, &queue);
 	send_due(rules, buffer);
 	bury(rules);

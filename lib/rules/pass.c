@@ -1,6 +1,10 @@
 /* The messages besides rules and packets, on their way between a module and the switch. */
 #include "rules.h"
 
+/* In a SET_ASYNC: the low bytes of two masks, for the roles other than slave. */
+#define ASYNC_PACKET_INS 11
+#define ASYNC_REMOVALS 27
+
 struct party {
 	struct weft_rules *rules;
 	struct view *view;
@@ -114,6 +118,11 @@ enum weft_of_error weft_rules_pass(struct weft_rules *rules, unsigned int slot,
 	    delete_things(rules, party.view, message)) {
 		command->wire = NULL;
 		return WEFT_OF_OK;
+	}
+	/* The views follow the switch by its FLOW_REMOVEDs, and other modules need its packets. */
+	if (weft_of_type(message) == WEFT_OF_SET_ASYNC) {
+		message[ASYNC_PACKET_INS] |= WEFT_BIT(WEFT_OF_REASON_INVALID_TTL) - 1;
+		message[ASYNC_REMOVALS] |= WEFT_BIT(WEFT_OF_REMOVED_GROUP_DELETE + 1) - 1;
 	}
 	error = weft_of_numbers_edit(message, to_switch, &party);
 	if (!error)

@@ -10,15 +10,22 @@
 /* How long the switch has to send the last counters of a rule that was deleted. */
 #define RETIRED_TICKS (2 * TICKS_PER_SECOND)
 
-/* A free index holds the next free one, shifted, with this bit. */
+/*
+ * News of a rule may come after its index is used again, so indexes rest in a queue of at least
+ * this many. A free one holds its last count and the next in the queue, shifted, with IS_FREE.
+ */
+#define RESTING_INDEXES 256
 #define IS_FREE 1
 
 static uint32_t take_id(struct weft_rules *rules, struct real *real)
 {
-	uint32_t index = rules->free_real;
+	uint32_t index = rules->first_free;
+	uint32_t held = 0;
 
-	if (index) {
-		rules->free_real = (uintptr_t)rules->reals.items[index] >> 1;
+	if (rules->free_count > RESTING_INDEXES) {
+		held = (uintptr_t)rules->reals.items[index] >> 1;
+		rules->first_free = held & INDEX_MASK;
+		rules->free_count--;
 	} else {
 		if (!rules->reals.count)
 			vector_push(&rules->heap, &rules->reals, (void *)IS_FREE);
@@ -26,7 +33,20 @@ static uint32_t take_id(struct weft_rules *rules, struct real *real)
 		vector_push(&rules->heap, &rules->reals, NULL);
 	}
 	rules->reals.items[index] = real;
-	return ++rules->generation << INDEX_BITS | index;
+	return ((held | INDEX_MASK) + 1) | index;
+}
+
+static void free_id(struct weft_rules *rules, uint32_t id)
+{
+	void **last = &rules->reals.items[rules->last_free];
+	uint32_t index = id & INDEX_MASK;
+
+	if (rules->free_count++)
+		*last = (void *)((uintptr_t)*last | (uintptr_t)index << 1);
+	else
+		rules->first_free = index;
+	rules->last_free = index;
+	rules->reals.items[index] = (void *)((uintptr_t)(id & ~INDEX_MASK) << 1 | IS_FREE);
 }
 
 static struct real *find(const struct weft_rules *rules, uint32_t id, uint32_t mask)
@@ -74,27 +94,48 @@ struct real *real_create(struct weft_rules *rules, struct node *node, const stru
 	return real;
 }
 
-/* Whether the actions both deal with a packet and send the controller a copy. */
-static bool copies(const struct weft_of_instructions *does)
+struct deeds {
+	bool tells;
+	bool tells_edited;
+	bool forwards;
+};
+
+static struct deeds deeds_of(const struct weft_of_instructions *does)
 {
-	bool tells = false;
-	bool forwards = false;
+	struct deeds deeds = {0};
+	bool tells_last = false;
+	bool edited = false;
 
 	for (uint32_t i = 0; i < does->apply.count + does->write.count; i++) {
 		const struct weft_action *action =
 			i < does->apply.count ? &does->apply.list[i]
 					      : &does->write.list[i - does->apply.count];
 
-		if (weft_action_tells_controller(action))
-			tells = true;
-		else
-			forwards |= weft_action_is_exit(action) || weft_action_is_opaque(action);
+		if (weft_action_tells_controller(action)) {
+			deeds.tells = true;
+			deeds.tells_edited |= edited;
+			tells_last |= i >= does->apply.count;
+		} else {
+			deeds.forwards |=
+				weft_action_is_exit(action) || weft_action_is_opaque(action);
+			edited |= !weft_action_is_exit(action);
+		}
 	}
-	return tells && forwards;
+	deeds.tells_edited |= tells_last && edited;
+	return deeds;
+}
+
+bool real_may_do(const struct weft_rules *rules, const struct weft_of_instructions *does)
+{
+	struct deeds deeds = deeds_of(does);
+
+	return !deeds.tells_edited || (deeds.forwards && rules->version != WEFT_OF_1_0);
 }
 
 void real_send(struct weft_rules *rules, struct real *real, struct weft_of_flow_mod *fm)
 {
+	struct deeds deeds = deeds_of(&fm->instructions);
+
 	real->ends = UINT32_MAX;
 	for (unsigned int i = 0; i < real->count; i++) {
 		const struct timer *timer = real->links[i].rule->timer;
@@ -104,8 +145,7 @@ void real_send(struct weft_rules *rules, struct real *real, struct weft_of_flow_
 		expiry_limit(rules, real->links[i].rule, fm);
 	}
 	real->idle = fm->idle_timeout;
-	real->copies = copies(&fm->instructions);
-	rules->had_copies |= real->copies;
+	real->copies = deeds.tells && deeds.forwards;
 	fm->command = WEFT_OF_ADD;
 	fm->table_id = 0;
 	fm->cookie = rules->cookie_base | real->id;
@@ -165,11 +205,8 @@ static bool unlink_rules(struct weft_rules *rules, struct real *real, bool only_
 
 void real_finish(struct weft_rules *rules, struct real *real)
 {
-	uint32_t index = real->id & INDEX_MASK;
-
 	unlink_rules(rules, real, false);
-	rules->reals.items[index] = (void *)((uintptr_t)rules->free_real << 1 | IS_FREE);
-	rules->free_real = index;
+	free_id(rules, real->id);
 	real->finished = true;
 	if (real->retired)
 		return;

@@ -27,18 +27,6 @@ static uint64_t slots_of(const struct real *real, bool fresh)
 	return slots;
 }
 
-/* With no cookie to go by, a copy that was edited matches none of the rules that send packets here.
- */
-static uint64_t edited_copy_listeners(const struct weft_rules *rules)
-{
-	uint64_t slots = 0;
-
-	WEFT_FOREACH_BIT(slot, rules->tellers)
-		if (rules->views[slot] && rules->views[slot]->count && !rules->views[slot]->slice)
-			slots |= WEFT_BIT(slot);
-	return slots;
-}
-
 /* For a packet that a rule has sent. Returns whether it is a copy, and then for which slots. */
 static bool is_copy(struct weft_rules *rules, struct weft_txn *txn, const struct real *sender,
 		    uint64_t *listeners)
@@ -58,13 +46,7 @@ static bool is_copy(struct weft_rules *rules, struct weft_txn *txn, const struct
 		*listeners = slots_of(sender, false);
 		return true;
 	}
-	if (!has_cookie && rules->had_copies && (!sender || sender->count)) {
-		txn->memo = 0;
-		*listeners = edited_copy_listeners(rules);
-		return true;
-	}
-	if (sender || has_cookie)
-		in->reason = WEFT_OF_REASON_NO_MATCH;
+	in->reason = WEFT_OF_REASON_NO_MATCH;
 	return false;
 }
 

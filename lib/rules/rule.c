@@ -125,11 +125,11 @@ void rule_enter(struct weft_rules *rules, struct rule *rule, const struct weft_o
 		stand(rules, table, rule, RULE_MISS, &fm->match);
 		return;
 	}
-	if (rule->body->traits & TRAIT_TELLS)
-		rules->tellers |= WEFT_BIT(rule->slot);
 	index_collect(&rules->heap, &table->ahead, &fm->match, &neighbours);
 	index_collect(&rules->heap, &table->reactive, &fm->match, &neighbours);
-	over_ahead = outrank(rules, table, rule, &fm->match, &neighbours);
+	/* Its rivals' rules go in without asking it, so the tree has to know of this one. */
+	over_ahead = outrank(rules, table, rule, &fm->match, &neighbours) ||
+		     rules->views[rule->slot]->has_rivals;
 	stand(rules, table, rule,
 	      !reactive	   ? RULE_AHEAD
 	      : over_ahead ? RULE_HOLE

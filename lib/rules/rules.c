@@ -103,6 +103,14 @@ static bool shows_it_asks(const struct weft_node *call, const struct weft_condit
 	       (own && (own->events & WEFT_ON_PACKET_IN));
 }
 
+static bool is_unresolved(const struct weft_node *node)
+{
+	while ((node = node->parent))
+		if (node->kind == WEFT_NODE_PARALLEL && node->policy == WEFT_POLICY_IGNORE)
+			return true;
+	return false;
+}
+
 static void place_view(struct weft_rules *rules, unsigned int module, bool reactive)
 {
 	const struct weft_plan *plan = &rules->plan;
@@ -121,6 +129,7 @@ static void place_view(struct weft_rules *rules, unsigned int module, bool react
 	view->warned = 0;
 	view->calls = 0;
 	view->always_called = false;
+	view->has_rivals = false;
 	for (const struct weft_node *node = plan->spec->nodes;
 	     node < plan->spec->nodes + plan->spec->node_count; node++) {
 		if (node->kind != WEFT_NODE_CALL || node->module != module ||
@@ -128,6 +137,7 @@ static void place_view(struct weft_rules *rules, unsigned int module, bool react
 			continue;
 		view->calls |= WEFT_BIT(node->call);
 		view->asks |= shows_it_asks(node, declared->condition);
+		view->has_rivals |= is_unresolved(node);
 		view->always_called |= weft_plan_always_calls(plan, node);
 	}
 }

@@ -105,6 +105,7 @@ struct view {
 	uint8_t slot;
 	bool asks; /* it answers packets, with a table-miss rule or without */
 	bool always_called;
+	bool has_rivals; /* peers under the policy `ignore`, which neither guard nor overrule it */
 };
 
 enum node_kind {
@@ -135,7 +136,10 @@ struct node {
 	bool due : 1;	 /* it is about to be sent */
 	bool lifted : 1; /* it is about to have the leaves above it lifted */
 	uint8_t depth;
-	uint16_t option;
+	uint16_t option : 14;
+	/* An overruled rule's leaf, that does what its fork's lowest does. It need not be sent. */
+	bool echoes : 1;
+	bool retried : 1; /* the switch has refused it once */
 	union {
 		struct {
 			uint16_t label;	   /* its priority in the switch */
@@ -178,6 +182,7 @@ struct real {
 	bool finished : 1; /* and they have come */
 	bool copies : 1;   /* it deals with packets, and sends Weft copies */
 	bool resent : 1;
+	bool for_newest : 1; /* of a leaf: it is for the newest rule, and takes no other's room */
 	struct link links[];
 };
 
@@ -223,8 +228,7 @@ struct weft_rules {
 	struct view *views[WEFT_RULES_SLOTS]; /* NULL unless the module is in the plan */
 	uint64_t connected;
 	uint64_t starting;
-	uint64_t tellers; /* slots that have had a rule which asks for copies */
-	bool had_copies;  /* some real rule has sent copies */
+	bool crowded;	  /* the switch has refused a rule */
 	bool misses_come; /* a packet that no rule matches is sent to Weft */
 	uint32_t count;	  /* of the modules' rules */
 	uint32_t last_serial;
@@ -245,8 +249,9 @@ struct weft_rules {
 	enum weft_of_error refusal; /* why `adding` cannot stay */
 
 	struct vector reals; /* by the low bits of their ids */
-	uint32_t free_real;  /* an index, or 0 */
-	uint32_t generation;
+	uint32_t first_free;
+	uint32_t last_free;
+	uint32_t free_count;
 	uint32_t installed;
 	uint32_t retired;
 	struct real *first_retired;
@@ -366,6 +371,8 @@ void tree_mend(struct weft_rules *rules);
 /* label.c */
 /* Gives a new leaf its label, and marks the leaves that must be sent for its sake. */
 void label_place(struct weft_rules *rules, struct node *leaf);
+/* The same, but only if it can take over the real rule of a dead leaf. */
+void label_inherit(struct weft_rules *rules, struct node *leaf);
 
 /* leaf.c */
 void leaf_make_due(struct weft_rules *rules, struct node *leaf);
@@ -382,6 +389,11 @@ struct source {
 	bool author;
 };
 
+/*
+ * Whether what it sends the controller can be told for what it is: a packet as it came, or a copy
+ * with a cookie. If not, the packets are left to Weft, which would get each of them anyway.
+ */
+bool real_may_do(const struct weft_rules *rules, const struct weft_of_instructions *does);
 /* Links a real rule for `node`, whose label it takes. */
 struct real *real_create(struct weft_rules *rules, struct node *node, const struct source *sources,
 			 unsigned int count);

@@ -14,9 +14,10 @@ static uint32_t translated_len(const struct view *view, struct weft_actions acti
 	bool changes = false;
 
 	for (uint32_t i = 0; i < actions.count; i++) {
-		changes |=
-			actions.list[i].type == WEFT_ACTION_GROUP || floods(view, &actions.list[i]);
-		len += floods(view, &actions.list[i]) ? view->slice->ports.count : 0;
+		bool flood = floods(view, &actions.list[i]);
+
+		changes |= flood || actions.list[i].type == WEFT_ACTION_GROUP;
+		len += flood && view->slice ? view->slice->ports.count : 0;
 	}
 	return changes ? len : 0;
 }

@@ -149,6 +149,43 @@ static void grow_child(struct weft_rules *rules, struct node *parent, struct cho
 	path->len--;
 }
 
+static bool has_acted(const struct weft_rules *rules, const struct walk *walk, unsigned int slot)
+{
+	WEFT_FOREACH_BIT(module, walk->outcome.actors)
+		if (rules->slots[module] == slot)
+			return true;
+	return false;
+}
+
+/* Ends the walk of a new leaf. Returns whether its own rule has made no difference. */
+static bool end_and_compare(struct weft_rules *rules, struct walk *walk, const struct node *leaf)
+{
+	const struct node *fork = leaf->parent;
+	const struct node *lowest = fork ? LIST_FIRST(&fork->children) : NULL;
+	uint32_t actors = walk->outcome.actors;
+	struct choice *last;
+	struct body *does;
+	bool same = fork && fork->kind == FORK_TABLE && leaf != lowest && leaf->kind == LEAF_ACT &&
+		    lowest->kind == LEAF_ACT && !walk->fields.len && !walk->outcome.unresolved &&
+		    !has_acted(rules, walk, fork->slot);
+
+	does = same ? body_create(&rules->heap,
+				  &(struct weft_of_flow_mod){.instructions = walk->outcome.does})
+		    : NULL;
+	walk_end(walk);
+	if (!same)
+		return false;
+	last = &rules->store->path.choices[leaf->depth - 1];
+	last->rule = lowest->rule;
+	walk = walk_run(rules, &rules->store->path);
+	same = walk->kind == LEAF_ACT && walk->outcome.actors == actors &&
+	       body_does(does, &walk->outcome.does);
+	body_destroy(&rules->heap, does);
+	walk_end(walk);
+	last->rule = leaf->rule;
+	return same;
+}
+
 /* Grows the node at the store's path, and all below it. */
 static void grow(struct weft_rules *rules, struct node *parent, struct node *after)
 {
@@ -165,8 +202,8 @@ static void grow(struct weft_rules *rules, struct node *parent, struct node *aft
 	    walk->kind <= FORK_TABLE)
 		walk_give_up(walk);
 	node = make_node(rules, walk);
-	walk_end(walk);
 	attach(rules, node, parent, after);
+	node->echoes = end_and_compare(rules, walk, node);
 	if (node->kind <= FORK_TABLE)
 		grow_child(rules, node, (struct choice){.rule = floor}, true);
 	for (uint32_t i = 0; node->kind <= FORK_TABLE && i < choices.count; i++)
@@ -226,6 +263,8 @@ static void add_to_fork(struct weft_rules *rules, struct node *fork, struct rule
 
 		if (rank_of(child) < rule_rank(rule))
 			tree_prune(rules, child);
+		else if (child->echoes)
+			leaf_make_due(rules, child);
 		child = next;
 	}
 	node_path(fork, &rules->store->path);

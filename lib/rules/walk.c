@@ -128,6 +128,9 @@ static void take_miss(struct walk *walk, const struct weft_call *call, struct vi
 {
 	struct table *table = view_table(view, pipeline->table);
 
+	/* In any table, to find no rule is to be silent. */
+	if (call->node->drop_if_silent && !pipeline->forwards)
+		ask(walk, call, table);
 	if (!table)
 		return;
 	if (pipeline->forwards) {
@@ -179,8 +182,11 @@ static void answer(struct walk *walk, struct weft_call *call)
 	} while (rule && pipeline_take(&pipeline, rule));
 	if (!rule)
 		take_miss(walk, call, view, &pipeline);
-	if (pipeline.teller && !pipeline.forwards)
+	if (pipeline.teller && !pipeline.forwards) {
 		ask(walk, call, view_table(view, pipeline.teller->table));
+		/* What it does to the packet on the way to its question is for its eyes alone. */
+		walk->unsure |= pipeline.does.apply.count > 1 || pipeline.told_metadata;
+	}
 	if (rule || pipeline.teller || pipeline.forwards)
 		recall(walk, call, view, &pipeline, priority);
 }
@@ -216,9 +222,12 @@ static bool drop_is_final(const struct walk *walk)
 {
 	if (!walk->outcome.drops || walk->outcome.unresolved)
 		return false;
-	WEFT_FOREACH_BIT(module, overrulers(walk))
-		if (walk->rules->views[walk->rules->slots[module]]->calls & ~walk->decided)
+	WEFT_FOREACH_BIT(module, overrulers(walk)) {
+		const struct view *view = walk->rules->views[walk->rules->slots[module]];
+
+		if ((view->calls & ~walk->decided) || view->has_rivals)
 			return false;
+	}
 	return true;
 }
 
@@ -245,7 +254,7 @@ static enum node_kind kind_of_leaf(struct walk *walk)
 	enum node_kind asking = walk->requested ? LEAF_ASK : LEAF_SHADOW;
 	uint32_t guards = overrulers(walk);
 
-	if (!is_uniform(walk))
+	if (!is_uniform(walk) || !real_may_do(walk->rules, &outcome->does))
 		return LEAF_ASK;
 	if (!outcome->drops && !outcome->forwards)
 		return walk->askers			    ? asking
