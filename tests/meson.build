@@ -10,6 +10,7 @@ suites = [
     'dpdk',
     'module',
     'compose',
+    'rules',
     'engine',
     'control',
 ]
