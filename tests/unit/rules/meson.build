@@ -1,6 +1,9 @@
-tests = ['property']
-simulation = static_library('simulation', 'behaviour.c', 'reference.c', 'rig.c', 'switch.c', 'table.c',
-    'trial.c', 'world.c', '../packet/frames.c', include_directories: '..',
-    dependencies: [cmocka, known['rules']], c_args: '-Wno-unused-parameter', build_by_default: false)
-known += {'simulation': declare_dependency(link_with: simulation)}
+tests = ['confine', 'derive', 'index', 'merge', 'property']
+simulation = static_library('simulation', 'behaviour.c', 'reference.c', 'rig.c', 'script.c',
+    'switch.c', 'table.c', 'trial.c', 'world.c', '../packet/frames.c', include_directories: '..',
+    dependencies: [cmocka, known['rules']], c_args: '-Wno-unused-parameter')
+known += {'simulation': declare_dependency(link_with: simulation, dependencies: cmocka)}
 deps = ['simulation', 'rules']
+
+# tests/e2e/test_property.py shows what this writes to Open vSwitch.
+executable('sample', 'sample.c', dependencies: [known['simulation'], known['rules']])

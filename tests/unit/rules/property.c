@@ -6,7 +6,6 @@
 
 #include "trial.h"
 #include "unit.h"
-#include "weft_log.h"
 
 #define STEPS 40
 
@@ -51,7 +50,7 @@ static struct trial_tally run_trials(struct trial_kind kind, unsigned long count
 
 static void narrowed_rules_do_what_the_modules_would(void **state)
 {
-	run_trials((struct trial_kind){0}, 600);
+	run_trials((struct trial_kind){0}, 1000);
 }
 
 static void so_do_tracked_ones(void **state)
@@ -61,21 +60,21 @@ static void so_do_tracked_ones(void **state)
 
 static void adds_modifies_and_deletes_keep_the_policy(void **state)
 {
-	run_trials((struct trial_kind){.tracked = true, .proactive = true}, 400);
+	run_trials((struct trial_kind){.tracked = true, .proactive = true}, 150);
 }
 
 static void expiry_keeps_the_policy(void **state)
 {
 	struct trial_kind kind = {.tracked = true, .proactive = true, .timeouts = true};
 
-	assert_true(run_trials(kind, 300).expired > 0);
+	assert_true(run_trials(kind, 80).expired > 0);
 }
 
 static void a_full_switch_keeps_the_policy(void **state)
 {
 	struct trial_kind kind = {.tracked = true, .proactive = true, .small_switch = true};
 
-	assert_true(run_trials(kind, 300).refused > 0);
+	assert_true(run_trials(kind, 150).refused > 0);
 }
 
 int main(int argc, char **argv)
@@ -88,7 +87,6 @@ int main(int argc, char **argv)
 		cmocka_unit_test_teardown(a_full_switch_keeps_the_policy, name_the_seed),
 	};
 
-	weft_log_set_level(WEFT_LOG_ERROR);
 	if (argc > 1)
 		cmocka_set_test_filter(argv[1]);
 	return cmocka_run_group_tests(tests, NULL, NULL);

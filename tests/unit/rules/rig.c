@@ -3,6 +3,7 @@
 
 #include "../compose/spec_text.h"
 #include "rig.h"
+#include "weft_log.h"
 
 static struct weft_of_scratch scratch;
 static uint8_t wire[WEFT_OF_MAX_LEN];
@@ -64,6 +65,7 @@ struct rig *rig_create(const char *xml, uint8_t version, uint64_t reactive, unsi
 	static const struct weft_rules_sink sink = {send_derived, note_unguarded};
 	struct rig *rig = calloc(1, sizeof(*rig));
 
+	weft_log_set_level(WEFT_LOG_ERROR);
 	switch_init(&rig->sw, version);
 	rig->spec = good_spec(xml);
 	weft_plan_make(&rig->plan, rig->spec, 1);

@@ -146,6 +146,8 @@ static void take_flow_mod(struct sim_switch *sw, const uint8_t *message)
 
 	assert_int_equal(weft_of_flow_mod_decode(message, &fm, &scratch), WEFT_OF_OK);
 	sw->flow_mods++;
+	if (sw->record)
+		messages_put(sw->record, message);
 	fits = table_modify(&sw->table, &fm);
 	if (sw->log)
 		fprintf(sw->log, "    switch %s %s\n", fits ? "takes" : "refuses", rule_text(&fm));

@@ -33,6 +33,7 @@ struct sim_switch {
 	unsigned int packet_outs;
 	uint32_t next_buffer;
 	struct weft_flow buffers[SWITCH_BUFFERS]; /* in_port is 0 in a free one */
+	struct messages *record;		  /* of the FLOW_MODs, or NULL */
 	FILE *log;				  /* or NULL */
 };
 

@@ -159,6 +159,9 @@ static struct flow_rule *look_up(const struct flow_table *table, uint8_t id,
 	for (unsigned int i = 0; i < table->count; i++) {
 		struct flow_rule *rule = table->rules[i];
 
+		if ((packet->words[0] & rule->fm.match.mask.words[0]) !=
+		    rule->fm.match.value.words[0])
+			continue; /* only to be quick */
 		if (rule->fm.table_id == id &&
 		    (!best || rule->fm.priority + (tie == TIE_NEWER) > best->fm.priority) &&
 		    weft_match_covers(&rule->fm.match, packet))

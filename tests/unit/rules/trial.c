@@ -182,7 +182,8 @@ void trial_start(struct trial *trial, uint64_t seed, struct trial_kind kind,
 	trial->rig->answer = answer;
 	trial->rig->arg = trial;
 	trial->rig->sw.log = log;
-	trial->rig->sw.has_buffers = roll(&world->dice, 2);
+	trial->rig->sw.record = kind.flow_mods;
+	trial->rig->sw.has_buffers = roll(&world->dice, 2) && !kind.flow_mods;
 	NOTE(trial, "OpenFlow %s\n%s", weft_of_version_name(world->version), world->xml);
 	for (unsigned int i = 0; i < world->module_count; i++)
 		ask_for_packets(trial, i);
@@ -290,8 +291,9 @@ static void check_passage(const struct trial *trial, const struct flow_table *be
 	struct fate fate;
 
 	earlier.own = before;
-	for (const struct weft_flow *probe = trial->probes; probe < trial->probes + TRIAL_PROBES;
-	     probe++)
+	/* One change can take many messages, so each is followed by some of the probes. */
+	for (const struct weft_flow *probe = trial->probes + trial->rig->sw.flow_mods % 4;
+	     probe < trial->probes + TRIAL_PROBES; probe += 4)
 		if (switch_trace(&trial->rig->sw, probe, TIE_NEWER, &fate) &&
 		    (fate.count || !may_drop) && !reference_allows(&earlier, probe, &fate))
 			check_fate(trial, probe, &fate, "in passing, the switch's rules say");

@@ -12,6 +12,8 @@ struct trial_kind {
 	bool proactive;
 	bool timeouts;
 	bool small_switch;
+	struct messages
+		*flow_mods; /* gets a copy of each, if set; the switch then has no buffers */
 };
 
 /* Added up over trials, to show that they reach what they are meant to. */
