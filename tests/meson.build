@@ -36,4 +36,5 @@ foreach suite : suites
     endforeach
 endforeach
 
+subdir('bench')
 subdir('peer')

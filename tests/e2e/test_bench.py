@@ -1,9 +1,11 @@
 """How tools/bench judges its runs."""
 
+import os
 from collections import Counter
 
 import pytest
 from weftlab import SOURCE_DIR, build_dir, run
+from weftlab.bench.cases import Run, RuleTable, traffic_run
 from weftlab.bench.results import collect, table
 from weftlab.bench.workloads import WORKLOADS
 
@@ -16,7 +18,8 @@ def summary(rate, **counts):
 
 
 def judge(engine, peer):
-    return collect([RATIO], {RATIO.case: engine, RATIO.base: peer})
+    return collect([RATIO], {RATIO.case: list(map(traffic_run, engine)),
+                             RATIO.base: list(map(traffic_run, peer))})
 
 
 @pytest.mark.parametrize("middle, verdict", [(1000, "met"), (999, "MISSED")])
@@ -38,6 +41,20 @@ def test_one_bad_reply_in_one_run_fails_however_fast_it_was(count):
 def test_a_peer_that_answers_nothing_gives_no_ratio():
     results = judge([summary(10**6)], [summary(0)])
     assert results["ratios"][0]["ratio"] is None and not results["passed"]
+
+
+@pytest.mark.parametrize("cost, size, met", [(200, 512, [True, True]), (201, 513, [False, False])])
+def test_cost_and_size_are_held_against_upper_bounds(cost, size, met):
+    ratios = WORKLOADS["rules"]
+    results = collect(ratios, {ratios[0].case: [Run({"add_ns": cost, "bytes_per_rule": size}, [])],
+                               ratios[0].base: [Run({"add_ns": 100, "bytes_per_rule": 9}, [])]})
+    assert [row["met"] for row in results["ratios"]] == met
+    assert "at most 512" in table(results)
+
+
+def test_the_rule_workload_sends_about_one_flow_mod_for_each_rule():
+    done = RuleTable("small", "2000").measure(sorted(os.sched_getaffinity(0)), 0.01)
+    assert not done.flaws and 0.99 < done.figures["flow_mods_per_add"] < 1.1
 
 
 def test_an_unknown_workload_is_refused_with_the_choices():

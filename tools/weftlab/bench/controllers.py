@@ -1,22 +1,27 @@
 """Starts each controller that is measured, and says how to reach it."""
 
+from functools import partial
+
 from ..engine import Engine, eal_options
 from ..lab import Lab
 from ..paths import tool
 from .generator import Target
 
 _DOCUMENT = """\
-<CompositionSpecification xmlns="http://netide.eu/schemas/compositionspecification/v1">
+<CompositionSpecification xmlns="http://netide.eu/schemas/compositionspecification/v1"
+                          trackRules="{tracked}">
   <Modules>{modules}</Modules>
   <Composition>{composition}</Composition>
 </CompositionSpecification>
 """
 
 LEARNING_SWITCH = _DOCUMENT.format(
+    tracked="true",
     modules='<Module id="l2" loaderIdentification="native:learning-switch"/>',
     composition='<ModuleCall module="l2"/>')
 
-THREE_MODULES = _DOCUMENT.format(
+_THREE_MODULES = partial(
+    _DOCUMENT.format,
     modules="""
     <Module id="firewall" loaderIdentification="native:firewall"/>
     <Module id="l2" loaderIdentification="native:learning-switch"/>
@@ -29,6 +34,8 @@ THREE_MODULES = _DOCUMENT.format(
       <ModuleCall module="monitor" priority="1"/>
     </ParallelCall>
   """)
+THREE_MODULES = _THREE_MODULES(tracked="false")
+THREE_OWNERS = _THREE_MODULES(tracked="true")
 
 # The generator's traffic matches none of these, so each packet is held against them all.
 _FIREWALL = {"rules": [
@@ -41,7 +48,7 @@ _FIREWALL = {"rules": [
 def start_weftd(lab: Lab, composition: str, *, memif: bool, spin: bool = True) -> Target:
     """weftd with one worker. Its lcores run on the CPUs that the caller may use."""
     config = {"spin": spin, "limits": {"switches": 2048},
-              "modules": {"firewall": _FIREWALL} if composition == THREE_MODULES else {}}
+              "modules": {} if composition == LEARNING_SWITCH else {"firewall": _FIREWALL}}
     if not memif:
         engine = Engine(lab, composition=composition, config=config, backends="none",
                         eal=eal_options())

@@ -5,47 +5,17 @@ on all of them. The exit status is 1 if a ratio misses its target or any reply i
 """
 
 import argparse
-import contextlib
 import json
 import os
 import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
-from ..engine import eal_options
 from ..errors import LabError
-from ..lab import Lab
-from ..wait import TIMEOUT
-from .generator import Generator, Summary
-from .results import collect, figures, table
-from .workloads import WORKLOADS, Case
-
-
-@contextlib.contextmanager
-def pinned(cpu: int) -> Iterator[None]:
-    """Whatever is started within stays on `cpu`, with all of its threads."""
-    before = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {cpu})
-    try:
-        yield
-    finally:
-        os.sched_setaffinity(0, before)
-
-
-def measure(case: Case, cpus: Sequence[int], duration: float) -> Summary:
-    warmup = min(duration / 4, 1.0)
-    with Lab() as lab:
-        with pinned(cpus[0]):
-            target = case.start(lab)
-        with pinned(cpus[1]):
-            generator = Generator(
-                lab, target.uri, f"{case.flags} --spin --warmup {warmup} --duration {duration}",
-                eal_options(*target.vdevs, lcores=1, memory_mb=256))
-            summary = generator.finish(TIMEOUT + warmup + duration)
-        if summary["status"]:
-            print(lab.logs(lines=15), file=sys.stderr)
-        return summary
+from .cases import Case, Run
+from .results import collect, table
+from .workloads import WORKLOADS
 
 
 def default_cpus() -> list[int]:
@@ -86,21 +56,22 @@ def read_arguments() -> argparse.Namespace:
     return arguments
 
 
-def run_rounds(cases: Sequence[Case], arguments: argparse.Namespace) -> dict[Case, list[Summary]]:
-    summaries: dict[Case, list[Summary]] = {case: [] for case in cases}
+def run_rounds(cases: Sequence[Case], arguments: argparse.Namespace) -> dict[Case, list[Run]]:
+    runs: dict[Case, list[Run]] = {case: [] for case in cases}
     for number in range(1, arguments.runs + 1):
         for case in cases:
-            summary = measure(case, arguments.cpus, arguments.duration)
-            summaries[case].append(summary)
-            print(f"run {number} of {arguments.runs}: {case.name}: "
-                  f"{figures(summary)['answers_per_second']:,.0f} answers/s", file=sys.stderr)
-    return summaries
+            runs[case].append(case.measure(arguments.cpus, arguments.duration))
+            figure, value = next(iter(runs[case][-1].figures.items()))
+            print(f"run {number} of {arguments.runs}: {case.name}: {figure} {value:,.0f}",
+                  file=sys.stderr)
+    return runs
 
 
 def main() -> int:
     arguments = read_arguments()
     ratios = [ratio for name in dict.fromkeys(arguments.workloads) for ratio in WORKLOADS[name]]
-    cases = list(dict.fromkeys(case for ratio in ratios for case in (ratio.case, ratio.base)))
+    cases = list(dict.fromkeys(case for ratio in ratios for case in (ratio.case, ratio.base)
+                               if case))
     try:
         results = collect(ratios, run_rounds(cases, arguments))
     except LabError as error:

@@ -1,72 +1,80 @@
-"""Turns the runs' summaries into medians, ratios and a verdict, as data and as a table."""
+"""Turns the runs into medians, ratios and a verdict, as data and as a table."""
 
+import math
 from collections.abc import Mapping, Sequence
 from statistics import median
 from typing import Any
 
-from .generator import Summary, flaws
-from .workloads import Case, Ratio
+from .cases import Case, Run
+from .workloads import Ratio
 
 Results = dict[str, Any]
 
+# Each figure's heading, and how its values are written.
+_COLUMNS = {
+    "answers_per_second": ("answers/s", ",.0f"),
+    "p50_us": ("p50 us", ".1f"),
+    "p99_us": ("p99 us", ".1f"),
+    "generator_busy": ("gen busy", ".0%"),
+    "add_ns": ("ns/add", ",.0f"),
+    "flow_mods_per_add": ("sent/add", ".2f"),
+    "bytes_per_rule": ("bytes/rule", ".0f"),
+}
 
-def figures(summary: Summary) -> dict[str, float]:
-    return {"answers_per_second": summary["per_second"]["answers"],
-            "p50_us": summary["latency_us"]["p50"] or 0.0,
-            "p99_us": summary["latency_us"]["p99"] or 0.0,
-            "generator_busy": summary["busy"]}
 
-
-def _case(case: Case, summaries: Sequence[Summary]) -> Results:
-    runs = [figures(summary) for summary in summaries]
+def _case(case: Case, runs: Sequence[Run]) -> Results:
     return {"flags": case.flags,
-            "median": {name: median(run[name] for run in runs) for name in runs[0]},
-            "runs": runs,
-            "flaws": [f"run {number}: {flaw}" for number, summary in enumerate(summaries, 1)
-                      for flaw in flaws(summary)]}
+            "median": {name: median(run.figures[name] for run in runs) for name in runs[0].figures},
+            "runs": [run.figures for run in runs],
+            "flaws": [f"run {number}: {flaw}" for number, run in enumerate(runs, 1)
+                      for flaw in run.flaws]}
 
 
 def _ratio(ratio: Ratio, cases: Results) -> Results:
-    above, below = (cases[case.name]["median"][ratio.figure] for case in (ratio.case, ratio.base))
-    value = above / below if below else None
-    return {"case": ratio.case.name, "base": ratio.base.name, "figure": ratio.figure,
-            "ratio": value, "target": ratio.least,
-            "met": value is not None and value >= (ratio.least or 0)}
+    below = cases[ratio.base.name]["median"][ratio.figure] if ratio.base else 1
+    value = cases[ratio.case.name]["median"][ratio.figure] / below if below else None
+    return {"case": ratio.case.name, "base": ratio.base and ratio.base.name,
+            "figure": ratio.figure, "ratio": value, "least": ratio.least, "most": ratio.most,
+            "met": value is not None and (ratio.least or 0) <= value <= (ratio.most or math.inf)}
 
 
-def collect(ratios: Sequence[Ratio], summaries: Mapping[Case, Sequence[Summary]]) -> Results:
-    cases = {case.name: _case(case, runs) for case, runs in summaries.items()}
+def collect(ratios: Sequence[Ratio], runs: Mapping[Case, Sequence[Run]]) -> Results:
+    cases = {case.name: _case(case, each) for case, each in runs.items()}
     rows = [_ratio(ratio, cases) for ratio in ratios]
     passed = all(row["met"] for row in rows) and not any(case["flaws"] for case in cases.values())
     return {"passed": passed, "cases": cases, "ratios": rows}
 
 
-def _case_line(name: str, case: Results) -> str:
-    middle = case["median"]
-    rates = [run["answers_per_second"] for run in case["runs"]]
-    return (f"{name:<30}{middle['answers_per_second']:>12,.0f}{min(rates):>12,.0f}"
-            f"{max(rates):>12,.0f}{middle['p50_us']:>10.1f}{middle['p99_us']:>10.1f}"
-            f"{middle['generator_busy']:>10.0%}")
+def _case_lines(cases: Results, figures: Sequence[str]) -> list[str]:
+    """The cases that have these figures, with the range of the first."""
+    first, *others = figures
+    headings = [_COLUMNS[first][0], "lowest", "highest", *(_COLUMNS[name][0] for name in others)]
+    rows = [("case", headings)]
+    for name, case in cases.items():
+        if first in case["median"]:
+            values = [run[first] for run in case["runs"]]
+            cells = [(first, case["median"][first]), (first, min(values)), (first, max(values)),
+                     *((figure, case["median"][figure]) for figure in others)]
+            rows.append((name, [format(value, _COLUMNS[figure][1]) for figure, value in cells]))
+    return [*(f"{name:<30}" + "".join(f"{text:>12}" for text in texts) for name, texts in rows), ""]
 
 
 def _ratio_line(row: Results) -> str:
-    of = "latency" if row["figure"].endswith("_us") else "rate"
     value = "none" if row["ratio"] is None else f"{row['ratio']:.2f}"
-    target = "-" if row["target"] is None else f"at least {row['target']:g}"
-    verdict = "MISSED" if not row["met"] else "" if row["target"] is None else "met"
-    return f"{row['case']:<26}{row['base']:<31}{of:<8}{value:>8}  {target:<15}{verdict}".rstrip()
+    target = next((f"at {bound} {row[bound]:g}" for bound in ("least", "most") if row[bound]), "-")
+    verdict = "MISSED" if not row["met"] else "" if target == "-" else "met"
+    return (f"{row['case']:<26}{row['base'] or '-':<31}{_COLUMNS[row['figure']][0]:<11}"
+            f"{value:>8}  {target:<15}{verdict}").rstrip()
 
 
 def table(results: Results) -> str:
-    cases = results["cases"].items()
+    cases = results["cases"]
+    kinds = dict.fromkeys(tuple(case["median"]) for case in cases.values())
     return "\n".join([
-        f"{'case':<30}{'answers/s':>12}{'slowest':>12}{'fastest':>12}{'p50 us':>10}"
-        f"{'p99 us':>10}{'gen busy':>10}",
-        *(_case_line(name, case) for name, case in cases),
-        "",
-        f"{'case':<26}{'against':<31}{'figure':<8}{'ratio':>8}  target",
+        *(line for figures in kinds for line in _case_lines(cases, figures)),
+        f"{'case':<26}{'against':<31}{'figure':<11}{'ratio':>8}  target",
         *map(_ratio_line, results["ratios"]),
         "",
-        *(f"{name}: {flaw}" for name, case in cases for flaw in case["flaws"]),
+        *(f"{name}: {flaw}" for name, case in cases.items() for flaw in case["flaws"]),
         "passed" if results["passed"] else "FAILED",
     ])

@@ -1,63 +1,65 @@
 """What is measured, and which results are held against each other."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from ..lab import Lab
-from .controllers import LEARNING_SWITCH, THREE_MODULES, start_testcontroller, start_weftd
-from .generator import Target
-
-
-@dataclass(frozen=True)
-class Case:
-    """One controller under one load."""
-
-    name: str
-    start: Callable[[Lab], Target]
-    flags: str
+from .cases import Case, RuleTable, Traffic
+from .controllers import (LEARNING_SWITCH, THREE_MODULES, THREE_OWNERS, start_testcontroller,
+                          start_weftd)
 
 
 @dataclass(frozen=True)
 class Ratio:
-    """The median of `figure` for `case` over that for `base`. Without `least`, only reported."""
+    """The median of `figure` for `case`, over that for `base` if there is one."""
 
     case: Case
-    base: Case
+    base: Case | None
     least: float | None = None
+    most: float | None = None
     figure: str = "answers_per_second"
 
 
 _MEMIF = partial(start_weftd, composition=LEARNING_SWITCH, memif=True)
 _SOCKETS = partial(start_weftd, composition=LEARNING_SWITCH, memif=False)
 _COMPOSED = partial(start_weftd, composition=THREE_MODULES, memif=True)
+_OWNED = partial(start_weftd, composition=THREE_OWNERS, memif=True)
 
 _BULK = "--switches 16 --hosts 1000 --in-flight 512"
 _BULK_1_0 = f"--version 1.0 {_BULK}"
 _SCATTERED = "--version 1.0 --switches 1024 --hosts 64 --in-flight 1"
 _ROUND_TRIP = "--version 1.0 --switches 1 --hosts 1000 --in-flight 1"
 
-_BULK_MEMIF = Case("bulk/weftd-memif", _MEMIF, _BULK_1_0)
-_BULK_OVS = Case("bulk/ovs-testcontroller", start_testcontroller, _BULK_1_0)
-_TRIP_OVS = Case("round-trip/ovs-testcontroller", start_testcontroller, _ROUND_TRIP)
+_BULK_MEMIF = Traffic("bulk/weftd-memif", _MEMIF, _BULK_1_0)
+_BULK_OVS = Traffic("bulk/ovs-testcontroller", start_testcontroller, _BULK_1_0)
+_BULK_COMPOSED = Traffic("composed/weftd-memif", _COMPOSED, _BULK_1_0)
+_BULK_OWNED = Traffic("ownership/weftd-memif", _OWNED, _BULK_1_0)
+_LARGE_TABLE = RuleTable("rules/320000", "320000")
+_TRIP_OVS = Traffic("round-trip/ovs-testcontroller", start_testcontroller, _ROUND_TRIP)
 
 WORKLOADS = {
     "bulk": [
         Ratio(_BULK_MEMIF, _BULK_OVS, least=100),
-        Ratio(Case("bulk/weftd-sockets", _SOCKETS, _BULK_1_0), _BULK_OVS),
+        Ratio(Traffic("bulk/weftd-sockets", _SOCKETS, _BULK_1_0), _BULK_OVS),
     ],
     "composed": [
-        Ratio(Case("composed/weftd-memif", _COMPOSED, _BULK_1_0), _BULK_MEMIF, least=0.25),
+        Ratio(_BULK_COMPOSED, _BULK_MEMIF, least=0.25),
+    ],
+    "ownership": [
+        Ratio(_BULK_OWNED, _BULK_COMPOSED, least=0.5),
+    ],
+    "rules": [
+        Ratio(_LARGE_TABLE, RuleTable("rules/32000", "32000"), most=2, figure="add_ns"),
+        Ratio(_LARGE_TABLE, None, most=512, figure="bytes_per_rule"),
     ],
     "openflow-1.3": [
-        Ratio(Case("openflow-1.3/weftd-memif", _MEMIF, f"--version 1.3 {_BULK}"), _BULK_MEMIF),
+        Ratio(Traffic("openflow-1.3/weftd-memif", _MEMIF, f"--version 1.3 {_BULK}"), _BULK_MEMIF),
     ],
     "scattered": [
-        Ratio(Case("scattered/weftd-memif", _MEMIF, _SCATTERED),
-              Case("scattered/weftd-sockets", _SOCKETS, _SCATTERED)),
+        Ratio(Traffic("scattered/weftd-memif", _MEMIF, _SCATTERED),
+              Traffic("scattered/weftd-sockets", _SOCKETS, _SCATTERED)),
     ],
     "round-trip": [
-        Ratio(Case("round-trip/weftd-memif", _MEMIF, _ROUND_TRIP), _TRIP_OVS, figure="p50_us"),
-        Ratio(Case("round-trip/weftd-sockets", _SOCKETS, _ROUND_TRIP), _TRIP_OVS, figure="p50_us"),
+        Ratio(Traffic(f"round-trip/weftd-{way}", start, _ROUND_TRIP), _TRIP_OVS, figure="p50_us")
+        for way, start in (("memif", _MEMIF), ("sockets", _SOCKETS))
     ],
 }

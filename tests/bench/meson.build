@@ -1,0 +1,1 @@
+executable('add-rule', 'add_rule.c', dependencies: known['rules'])

@@ -1,0 +1,84 @@
+"""The kinds of thing that are measured, and one run of each."""
+
+import contextlib
+import json
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from ..engine import eal_options
+from ..lab import Lab
+from ..paths import built
+from ..process import run
+from ..wait import TIMEOUT
+from .generator import Generator, Summary, Target, flaws
+
+
+@dataclass(frozen=True)
+class Run:
+    """Its figures, of which the first is the headline, and whatever makes them worthless."""
+
+    figures: dict[str, float]
+    flaws: list[str]
+
+
+@contextlib.contextmanager
+def pinned(cpu: int) -> Iterator[None]:
+    """Whatever is started within stays on `cpu`, with all of its threads."""
+    before = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {cpu})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, before)
+
+
+def traffic_run(summary: Summary) -> Run:
+    return Run({"answers_per_second": summary["per_second"]["answers"],
+                "p50_us": summary["latency_us"]["p50"] or 0.0,
+                "p99_us": summary["latency_us"]["p99"] or 0.0,
+                "generator_busy": summary["busy"]}, flaws(summary))
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """One controller under one load."""
+
+    name: str
+    start: Callable[[Lab], Target]
+    flags: str
+
+    def measure(self, cpus: Sequence[int], duration: float) -> Run:
+        warmup = min(duration / 4, 1.0)
+        with Lab() as lab:
+            with pinned(cpus[0]):
+                target = self.start(lab)
+            with pinned(cpus[1]):
+                generator = Generator(
+                    lab, target.uri,
+                    f"{self.flags} --spin --warmup {warmup} --duration {duration}",
+                    eal_options(*target.vdevs, lcores=1, memory_mb=256))
+                summary = generator.finish(TIMEOUT + warmup + duration)
+            if summary["status"]:
+                print(lab.logs(lines=15), file=sys.stderr)
+        return traffic_run(summary)
+
+
+@dataclass(frozen=True)
+class RuleTable:
+    """Adding a rule to a table of as many as `flags` says."""
+
+    name: str
+    flags: str
+
+    def measure(self, cpus: Sequence[int], duration: float) -> Run:
+        with pinned(cpus[0]):
+            summary = json.loads(run([built("tests/bench/add-rule"), self.flags, str(duration)],
+                                     timeout=TIMEOUT + duration).stdout)
+        figures = {name: summary[name]
+                   for name in ("add_ns", "flow_mods_per_add", "bytes_per_rule")}
+        return Run(figures, [f"{summary['errors']} errors"] if summary["errors"] else [])
+
+
+Case = Traffic | RuleTable
