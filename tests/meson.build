@@ -28,9 +28,14 @@ foreach suite : suites
     foreach dep : deps
         needs += known[dep]
     endforeach
+    shared = []
+    if sources.length() > 0
+        shared = static_library('test_' + suite, sources, include_directories: 'unit',
+            dependencies: needs, c_args: '-Wno-unused-parameter').extract_all_objects(recursive: false)
+    endif
     foreach name : tests
         program = executable('test_@0@_@1@'.format(suite, name), 'unit' / suite / name + '.c',
-            sources, include_directories: 'unit', dependencies: needs,
+            objects: shared, include_directories: 'unit', dependencies: needs,
             c_args: '-Wno-unused-parameter')
         test(name, program, suite: suite, env: test_env, timeout: 120)
     endforeach
