@@ -91,8 +91,8 @@ static int blame(const struct release *release, unsigned int index, struct weft_
 {
 	const struct weft_spec_module *module = &release->program.spec->modules[index];
 
-	return weft_fail_within(err, -EINVAL, "%s:%u: module %s", release->path, module->line,
-				module->id);
+	weft_fail_within(err, -EINVAL, "%s:%u: module %s", release->path, module->line, module->id);
+	return -EINVAL;
 }
 
 static const struct weft_link_driver *describe(const struct release *release, unsigned int index,

@@ -8,10 +8,10 @@ static uint64_t later(uint64_t a, uint64_t b)
 }
 
 /* The event as this stage is to see it, or NULL if it does not fit in a message. */
-static const uint8_t *event_message(const struct job *job)
+__attribute__((nonnull)) static const uint8_t *event_message(struct weft_worker *worker,
+							     const struct job *job)
 {
 	const struct transaction *transaction = job_transaction(job);
-	struct weft_worker *worker = job->session->worker;
 
 	if (job->event.message)
 		return job->event.message;
@@ -64,7 +64,8 @@ bool remote_call(struct job *job)
 	struct weft_worker *worker = session->worker;
 	struct route *route = job->route;
 	bool packet = transaction->type == WEFT_EVENT_PACKET_IN;
-	struct weft_delivery delivery = {.dpid = session->dpid, .message = event_message(job)};
+	struct weft_delivery delivery = {.dpid = session->dpid,
+					 .message = event_message(worker, job)};
 
 	if (delivery.message && worker->open_calls <= worker->call_mask / 2)
 		delivery.nxid = fresh_nxid(worker, packet);

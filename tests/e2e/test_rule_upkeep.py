@@ -100,7 +100,9 @@ def test_an_answer_that_the_full_switch_refuses_is_its_authors_error(real, versi
 
 
 def test_a_rule_that_somebody_else_deletes_from_the_switch_is_put_back(real):
-    switch, _, _ = start_guarded(real, "1.3")
+    switch, _, l2 = start_guarded(real, "1.3")
+    # Weft must hear of it even if a module has asked for no events at all.
+    assert l2.do(switch, Message("SET_ASYNC", bytes(24))) == []
     switch.bridge.ofctl("del-flows", "tcp,tp_dst=22")
     wait_for(lambda: fates(switch) == ([], [2]), "the drop to be back")
 
@@ -189,6 +191,9 @@ def test_a_burst_of_rules_and_their_deletion_arrive_whole(real, version):
         Message("BARRIER_REPLY")]
     assert switch.rule_count() == 20001
     assert switch.fate(tcp(dst=address(19999))) == [2]
+    overruling = Rule({"in_port": 3}, [output(4)], priority=0)
+    assert real.flow_mods(switch, wall, overruling) == 1
+    assert real.flow_mods(switch, wall, overruling.but(command=DELETE_STRICT)) == 1
     assert l2.do(switch, DELETE_ALL) == []
     assert (switch.rule_count(), rules_of(wall, switch)) == (1, [DROP_SSH])
     status = real.status(switch)
