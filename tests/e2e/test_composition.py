@@ -123,17 +123,15 @@ OUTCOMES = {
 @pytest.mark.parametrize("ours, netides", [("priority", "priority"), ("discard", "ignore"),
                                            ("ignore", "pass"), ("auto", "auto")])
 def test_each_policy_resolves_a_conflict_alike_in_both_spellings(rig, version, ours, netides):
-    switch, (a, b) = rig.start(version, "a b")
+    switch, (a, b) = rig.start_reactive(version, "a b")
     for port, policy in (1, {"mergePolicy": ours}), (4, {"resolutionPolicy": netides}):
         assert rig.load(peers({"priority": 1}, {"priority": 2}, **policy)) == "ok"
         switch.packet_in(tcp(), port)
-        # Two rules of one priority and match would be one in the switch.
-        for each, actions, priority in (a, TO_2, 100), (b, TO_3, 101):
-            event = each.event()
-            event.answer(Rule({"in_port": port}, actions, priority=priority),
-                         event.message.out(*actions))
+        forward(a.event(), 2, {"in_port": port})
+        # With the same match too, the second rule would take the place of the first.
+        forward(b.event(), 3, {"in_port": port, **IP})
         _, packets = effects(switch.received())
-        rules = [rule.actions for rule in switch.table() if rule.match == {"in_port": port}]
+        rules = [rule.actions for rule in switch.table() if rule.match.get("in_port") == port]
         assert (sorted(map(sorted, rules)), [sorted(each) for each in packets]) == OUTCOMES[ours]
     assert rig.counter("conflicts") == 2
 
@@ -172,7 +170,7 @@ def test_on_a_tie_the_first_listed_wins(rig):
 
 
 def test_without_a_composition_element_the_modules_run_in_parallel_unresolved(rig, version):
-    switch, (a, b) = rig.start(version, "a b", composition("a b"))
+    switch, (a, b) = rig.start_reactive(version, "a b", composition("a b"))
     switch.packet_in(tcp())
     for_a, for_b = a.event(), b.event()
     for_a.answer(Rule(PORT_1, TO_2))

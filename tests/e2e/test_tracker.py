@@ -85,7 +85,7 @@ def test_a_switchs_error_reaches_the_author_alone_with_its_own_xid(rig, version)
 
 
 def test_an_error_about_a_merged_rule_reaches_the_module_that_wrote_it(rig, version):
-    switch, (a, b) = rig.start(version, "a b")
+    switch, (a, b) = rig.start_reactive(version, "a b")
     switch.packet_in(tcp())
     a.event().fence()
     b.event().answer(Rule({"in_port": 1}, [output(2)], xid=41))
@@ -130,7 +130,7 @@ def test_a_barrier_is_answered_by_the_switch_and_never_by_weft(rig, version):
 
 
 def test_a_barrier_stays_behind_its_authors_commands_that_wait_for_the_merge(rig, version):
-    switch, (a, b) = rig.start(version, "a b")
+    switch, (a, b) = rig.start_reactive(version, "a b")
     packet = switch.packet_in(tcp())
     rule = Rule({"in_port": 1}, [output(2)])
     a.event().answer(rule, BARRIER, packet.out(output(2)))

@@ -146,7 +146,7 @@ def test_a_stalled_module_does_not_cost_a_switch_its_connection(rig):
 
 def test_two_learning_switches_without_fences_send_a_packet_once(rig, version):
     xml = composition([module(name, noFenceSupport=True, quietTimeMs=1000) for name in "ab"])
-    switch, modules = rig.start(version, "a b", xml)
+    switch, modules = rig.start_reactive(version, "a b", xml)
     packet = switch.packet_in(tcp())
     for each in modules:
         each.event()

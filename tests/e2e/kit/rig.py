@@ -5,6 +5,7 @@ import itertools
 from weftlab import Engine, wait_for
 
 from .backend import Backend
+from .openflow import TABLE_MISS
 from .switch import Switch
 
 HOUR_MS = 3600000
@@ -105,6 +106,17 @@ class Rig:
         self.run(xml or composition(names), **options)
         switch = self.switch(version)
         return switch, self.attach(names, switch)
+
+    def start_reactive(self, *args, **options):
+        """As start(), and each module has a table-miss rule.
+
+        Without one, Weft adds rules of its own to get the packets of answers that are unresolved.
+        """
+        switch, modules = self.start(*args, **options)
+        for each in modules:
+            assert each.do(switch, TABLE_MISS) == []
+        switch.received()
+        return switch, modules
 
     def load(self, xml):
         """Replaces the composition, and returns Weft's answer once the old one has gone."""
