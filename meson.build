@@ -12,6 +12,13 @@ add_project_arguments(
     # Wire formats are read in place, as DPDK's own headers do.
     '-fno-strict-aliasing',
     language: 'c')
+# For speed. GCC would clear and copy a struct of 100 bytes with `rep`, which is slow to start.
+add_project_arguments(
+    cc.get_supported_arguments(
+        '-fno-semantic-interposition',
+        '-mmemset-strategy=vector_loop:512:noalign,libcall:-1:noalign',
+        '-mmemcpy-strategy=vector_loop:512:noalign,libcall:-1:noalign'),
+    language: 'c')
 
 # Everything a folder may list in `deps`, by name. Each library adds itself.
 known = {
