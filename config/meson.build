@@ -2,3 +2,4 @@
 module_headers = known['module'].partial_dependency(includes: true)
 example_module = shared_module('example-module', 'example-module.c',
     name_prefix: '', dependencies: module_headers)
+toy_nat = executable('toy-nat', 'toy/nat.c', dependencies: known['toy'])

@@ -10,6 +10,7 @@ libraries = [
     'compose',
     'rules',
     'engine',
+    'toy',
     'control',
 ]
 
@@ -32,3 +33,5 @@ foreach name : libraries
     # For a program that offers every symbol of the library to the modules it loads.
     known += {'whole/' + name: declare_dependency(link_whole: library, dependencies: known[name])}
 endforeach
+
+subdir('toy/shared')

@@ -12,6 +12,7 @@ suites = [
     'compose',
     'rules',
     'engine',
+    'toy',
     'control',
 ]
 

@@ -1,0 +1,13 @@
+sources = files(
+    'advertise.c', 'agent.c', 'bind.c', 'bus.c', 'c_bind.c', 'c_bind_collection.c', 'c_chain.c',
+    'c_collection.c', 'c_elf.c', 'c_hash.c', 'c_journal.c', 'c_types.c', 'c_value.c', 'c_vector.c',
+    'edit.c', 'fetch.c', 'gate.c', 'http.c', 'library.c', 'model.c', 'path.c', 'print.c', 'read.c',
+    'restconf.c', 'table.c', 'type.c', 'util.c', 'watch.c', 'write.c')
+headers = files('weft_toy.h', 'weft_toy_reflector.h')
+known += {
+    'yang': dependency('libyang', version: ['>= 2.1', '< 3'], include_type: 'system'),
+    'dw': dependency('libdw', include_type: 'system'),
+    'microhttpd': dependency('libmicrohttpd', version: '>= 0.9.74', include_type: 'system'),
+    'gnutls': dependency('gnutls', include_type: 'system'),
+}
+deps = ['yang', 'dw', 'microhttpd', 'gnutls', 'jansson', 'zmq', 'm', 'threads']
