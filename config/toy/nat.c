@@ -68,6 +68,17 @@ static void tick(void)
 	usleep(1000);
 }
 
+static void work(const struct weft_toy *toy, struct weft_toy_gate *gate)
+{
+	printf("RESTCONF at %s, bus at %s\n", weft_toy_rest_url(toy), weft_toy_bus_endpoint(toy));
+	fflush(stdout);
+	while (!stopping) {
+		tick();
+		weft_toy_gate_pass(gate);
+	}
+	weft_toy_gate_close(gate);
+}
+
 static bool parse_options(int argc, char **argv, struct weft_toy_rest *rest,
 			  struct weft_toy_bus *bus)
 {
@@ -118,21 +129,15 @@ int main(int argc, char **argv)
 		WEFT_TOY_ROOT(struct nat, &nat), .model = argv[optind], .table = argv[optind + 1],
 		.run = weft_toy_gate_run,	 .run_arg = gate,	.slice = 4096,
 	};
+	bool failed = !toy || !gate || weft_toy_attach(toy, &app, &err) ||
+		      weft_toy_open_rest(toy, &rest, &err) || weft_toy_open_bus(toy, &bus, &err) ||
+		      weft_toy_start(toy, &err);
 
-	if (!toy || !gate || weft_toy_attach(toy, &app, &err) ||
-	    weft_toy_open_rest(toy, &rest, &err) || weft_toy_open_bus(toy, &bus, &err) ||
-	    weft_toy_start(toy, &err)) {
+	if (failed)
 		fprintf(stderr, "toy-nat: %s\n", err.text);
-		return 1;
-	}
-	printf("RESTCONF at %s, bus at %s\n", weft_toy_rest_url(toy), weft_toy_bus_endpoint(toy));
-	fflush(stdout);
-	while (!stopping) {
-		tick();
-		weft_toy_gate_pass(gate);
-	}
-	weft_toy_gate_close(gate);
+	else
+		work(toy, gate);
 	weft_toy_destroy(toy);
 	weft_toy_gate_destroy(gate);
-	return 0;
+	return failed;
 }

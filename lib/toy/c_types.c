@@ -228,11 +228,32 @@ int toy_c_type_named(const struct toy_dwarf *types, const char *name, struct toy
 	return rc ? rc : toy_c_complete(types, type, err);
 }
 
+/* A number or, in DWARF 2, an expression. A member of a union has neither. */
+static bool member_location(Dwarf_Die *member, size_t *bytes)
+{
+	Dwarf_Attribute attribute;
+	Dwarf_Op *operations;
+	size_t n;
+
+	*bytes = 0;
+	if (!dwarf_attr(member, DW_AT_data_member_location, &attribute))
+		return true;
+	if (dwarf_getlocation(&attribute, &operations, &n) || n != 1 ||
+	    operations->atom != DW_OP_plus_uconst)
+		return false;
+	*bytes = operations->number;
+	return true;
+}
+
 /* Bit-fields are counted from the lowest bit, so only on a little-endian machine. */
 static struct toy_c_type describe_member(Dwarf_Die *member, size_t *offset)
 {
 	struct toy_c_type type = describe_type_of(member);
-	size_t bit = 8 * number(member, DW_AT_data_member_location, 0);
+	size_t bytes;
+
+	if (!member_location(member, &bytes))
+		return (struct toy_c_type){.name = "at a place that the agent cannot work out"};
+	size_t bit = 8 * bytes;
 
 	type.bit_size = number(member, DW_AT_bit_size, 0);
 	if (dwarf_hasattr(member, DW_AT_bit_offset))
@@ -287,12 +308,6 @@ static bool ends_in(const char *enumerator, const char *name)
 	return true;
 }
 
-/* GCC writes a negative value as signed, and any other in as few bytes as it needs. */
-static int64_t enumerator_value(Dwarf_Die *die)
-{
-	return (int64_t)number(die, DW_AT_const_value, 0);
-}
-
 int toy_c_enumerator(const struct toy_c_type *type, const char *name, int64_t *value,
 		     struct weft_toy_error *err)
 {
@@ -308,7 +323,7 @@ int toy_c_enumerator(const struct toy_c_type *type, const char *name, int64_t *v
 			continue;
 		tied = strlen(own) == shortest;
 		shortest = strlen(own);
-		*value = enumerator_value(&die);
+		*value = (int64_t)number(&die, DW_AT_const_value, 0);
 	}
 	if (shortest == SIZE_MAX || tied)
 		return toy_fail(err, -EINVAL,

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <zmq.h>
 
 #include "fixture.h"
 
@@ -295,6 +296,45 @@ static void a_read_in_slices_survives_changes_between_them(void **state)
 	assert_string_equal(read_in_slices("/m/item/1", remove_first_item), "missing");
 }
 
+/* Drives the agent as a host's loop would, until the subscriber has a message. */
+static void expect_message(void *subscriber, const char *topic, const char *part)
+{
+	zmq_pollitem_t items[] = {{subscriber, 0, ZMQ_POLLIN, 0},
+				  {NULL, weft_toy_fd(toy), ZMQ_POLLIN, 0}};
+	char frames[2][2048] = {0};
+
+	while (zmq_poll(items, 2, -1) > 0 && !items[0].revents)
+		weft_toy_poll(toy);
+	for (int i = 0; i < 2; i++)
+		zmq_recv(subscriber, frames[i], sizeof(frames[i]) - 1, 0);
+	assert_string_equal(frames[0], topic);
+	expect_text(frames[1], part);
+}
+
+static void an_entry_that_a_sliced_read_misses_is_not_published_as_deleted(void **state)
+{
+	void *context = zmq_ctx_new(), *subscriber = zmq_socket(context, ZMQ_SUB);
+
+	fill(4);
+	between_slices = NULL;
+	OK(try_attach(ROOT(app, .run = run_here, .slice = 2),
+		      "list item { key id; m:advertise onchange; leaf id { type int32; } }",
+		      "/m/item[] /items[id] count=n_items"));
+	OK(weft_toy_open_bus(
+		toy, &(struct weft_toy_bus){.endpoint = "tcp://127.0.0.1:*", .poll_ms = 1}, &err));
+	zmq_connect(subscriber, weft_toy_bus_endpoint(toy));
+	zmq_setsockopt(subscriber, ZMQ_SUBSCRIBE, "", 0);
+	expect_message(subscriber, "announce/m/", "ADDED");
+	/* Entry 4 takes the place of entry 1, which has been read. */
+	between_slices = remove_first_item;
+	runs = 0;
+	expect_message(subscriber, "/m/item/1/", "DELETED");
+	app.items[app.n_items++].id = 9;
+	expect_message(subscriber, "/m/item/9/", "ADDED");
+	zmq_close(subscriber);
+	zmq_ctx_term(context);
+}
+
 static struct weft_toy_gate *gate;
 static atomic_bool stopping;
 
@@ -368,6 +408,7 @@ int main(void)
 		TEST(the_models_constraints_hold_after_a_write),
 		TEST(a_choice_has_one_case_at_a_time),
 		TEST(a_read_in_slices_survives_changes_between_them),
+		TEST(an_entry_that_a_sliced_read_misses_is_not_published_as_deleted),
 		TEST(a_gate_waits_for_every_owners_safe_point),
 		TEST(a_write_that_times_out_never_happens),
 		TEST(a_module_is_served_from_attach_to_detach),

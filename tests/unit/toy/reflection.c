@@ -151,6 +151,35 @@ static void what_the_model_cannot_say_is_left_out(void **state)
 	EXPECT("/m/depth", "missing");
 }
 
+static struct oddments {
+	struct hidden *maybe;
+	void *opaque[2];
+	int *pair;
+	enum {
+		FIRST,
+		SECOND
+	} rank;
+} oddments;
+
+static void the_table_says_what_dwarf_cannot_know(void **state)
+{
+	static const char model[] = "container c { config false; presence p; }"
+				    "list keyless { config false; leaf depth { type int16; } }"
+				    "leaf-list pair { config false; type int32; }"
+				    "leaf rank { type enumeration { enum gold; enum silver; } }";
+	static const char table[] = "/m/c /maybe; /m/keyless /opaque value=hidden;"
+				    "/m/keyless[]/depth /opaque[]/depth; /m/pair /pair capacity=2;"
+				    "/m/rank /rank match=value";
+	struct hidden hidden = {4};
+
+	FAILS(try_attach(ROOT(oddments, .debug_file = "/dev/null"), model, table), -ENOENT,
+	      "not a debug file");
+	OK(try_attach(ROOT(oddments, .debug_file = "/proc/self/exe"), model, table));
+	EXPECT("/m", "{'rank':'gold'}");
+	oddments = (struct oddments){&hidden, {NULL, &hidden}, (int[]){7, 7, 8}, SECOND};
+	EXPECT("/m", "{'c':{},'keyless':[{'depth':4}],'pair':[7,7],'rank':'silver'}");
+}
+
 struct node {
 	int id;
 	char *text;
@@ -387,6 +416,7 @@ int main(void)
 		TEST(each_kind_of_variable_is_written_and_read_back),
 		TEST(a_value_that_the_variable_cannot_hold_is_refused),
 		TEST(what_the_model_cannot_say_is_left_out),
+		TEST(the_table_says_what_dwarf_cannot_know),
 		TEST(each_kind_of_collection_grows_shrinks_and_frees),
 		TEST(the_queue_macros_work_on_what_the_agent_has_linked),
 		TEST(a_list_head_stays_whole_when_its_entry_moves),
