@@ -108,6 +108,7 @@ static struct rule *look_up(struct walk *walk, const struct weft_call *call, str
 		return NULL;
 	entry_match(&choice->rule->entry, &match);
 	narrow(walk, &match);
+	walk->only_hole = choice->rule->standing == RULE_HOLE && !walk->requested;
 	add_source(walk, choice->rule);
 	if (choice->rule->body->traits & TRAIT_FIELDS)
 		take_fields(walk, choice->rule);
@@ -295,7 +296,7 @@ static void conclude(struct walk *walk)
 	    walk->rules->slots[walk->outcome.culprit] == adding->slot)
 		refuse_newest(walk);
 	if (walk->unsure || walk->txn.arena.exhausted) {
-		walk_give_up(walk);
+		end_in_leaf(walk, walk->only_hole ? LEAF_SHADOW : LEAF_ASK);
 		return;
 	}
 	if (walk->forked && !drop_is_final(walk))

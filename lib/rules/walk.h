@@ -35,6 +35,7 @@ struct walk {
 	uint32_t starters;
 	bool forked;
 	bool unsure;	/* only the packet itself can tell */
+	bool only_hole; /* a reactive rule has ended it, and no other rule wants the packets */
 	bool requested; /* some rule wants these packets */
 	struct sight sight;
 	struct weft_txn txn;
