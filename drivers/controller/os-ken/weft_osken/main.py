@@ -1,4 +1,4 @@
-"""weft-osken's command line, which is osken-manager's with two more options."""
+"""weft-osken's command line, which is osken-manager's with a few more options."""
 # mypy: disable-error-code=import
 
 import logging
@@ -14,7 +14,7 @@ import zmq
 from os_ken import __version__, cfg, log
 from os_ken.lib import hub
 
-from . import hooks
+from . import hooks, toy
 from .backend import Backend
 from .link import Link
 from .loader import Apps, UsageError, read_modules
@@ -33,7 +33,7 @@ _STOP_SECONDS = 2
 
 
 def _configure() -> None:
-    cfg.CONF.register_cli_opts(_OPTIONS)
+    cfg.CONF.register_cli_opts(_OPTIONS + toy.OPTIONS)
     manager._parse_user_flags()
     cfg.CONF(prog="weft-osken", project="os_ken", version=f"weft-osken on os-ken {__version__}",
              usage="%(prog)s [OPTION]... [ID=]APP.py...",
@@ -71,7 +71,8 @@ def _serve() -> None:
     apps.start()
     backend = Backend(link, name, modules, apps.versions)
     _stop_on_signal(backend)
-    backend.run()
+    with toy.serving(modules):
+        backend.run()
     try:
         with hub.Timeout(_STOP_SECONDS):
             apps.stop()
