@@ -124,6 +124,17 @@ void weft_call_recall(struct weft_call *call, const struct weft_of_flow_mod *rul
 	call->inexact = !exact;
 }
 
+void weft_call_refuse(struct weft_call *call, struct weft_author author)
+{
+	static const struct weft_of_flow_mod drop = {.buffer_id = WEFT_OF_NO_BUFFER};
+
+	weft_call_recall(call, &drop, author, false);
+	if (call->recalled)
+		call->recalled->refusal = WEFT_OF_E_ACTION_ORDER;
+	call->txn->has_others = true;
+	call->txn->notes |= WEFT_TXN_UNCOMPOSABLE;
+}
+
 void weft_call_resume(struct weft_call *call, const struct weft_of_flow_mod *way,
 		      const struct weft_view *view, bool exact)
 {

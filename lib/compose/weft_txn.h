@@ -149,6 +149,8 @@ bool weft_call_add(struct weft_call *call, const struct weft_command *command);
 void weft_call_recall(struct weft_call *call, const struct weft_of_flow_mod *rule,
 		      struct weft_author author, bool exact);
 
+/* An earlier rule of the module's cannot be applied: the packet is dropped, and the author told. */
+void weft_call_refuse(struct weft_call *call, struct weft_author author);
 /*
  * The module's earlier tables have taken the packet to `view`, where it asks for it. `way`, which
  * is not copied, has their edits and matches.

@@ -147,7 +147,7 @@ static bool make_call(struct transaction *transaction, struct weft_call *call, s
 	struct job *job;
 
 	if (transaction->type == WEFT_EVENT_PACKET_IN)
-		absent |= session->in_setup;
+		absent |= session->in_setup | session->failed;
 	if (WEFT_UNLIKELY(absent & WEFT_BIT(route->slot))) {
 		shed(session->worker, WEFT_DROP_MODULE_DOWN);
 		return false;

@@ -29,7 +29,8 @@ void ownership_sync(struct weft_session *session)
 	struct weft_rules_modules modules = {.plan = &session->plan,
 					     .slots = slots,
 					     .reactive = ~worker->remote_slots,
-					     .connected = session->connected,
+					     .connected = session->connected &
+							  ~(session->failed | session->overdue),
 					     .starting = session->starting | session->in_setup,
 					     .forgotten = session->forgotten};
 

@@ -37,8 +37,11 @@ static uint32_t fresh_nxid(struct weft_worker *worker, bool packet)
 /* When the oldest call of a module ends by itself, and whether that is a failure. */
 static uint64_t end_of(const struct route *route, const struct job *job, bool *failed)
 {
-	/* A module works through its events in turn, and is not blamed for the wait in line. */
-	uint64_t deadline = later(job->sent, route->progress) + route->deadline;
+	/*
+	 * A module works through its events in turn, and is not blamed for the wait in line. A
+	 * tenant is, since the others' results wait behind its own.
+	 */
+	uint64_t deadline = later(job->sent, route->tenant ? 0 : route->progress) + route->deadline;
 	uint64_t quiet = job->heard + route->quiet_time;
 
 	*failed = !route->no_fence || (job->heard > deadline);
@@ -97,6 +100,49 @@ void remote_forget(struct job *job)
 	watch(worker, job->route);
 }
 
+/* A firewall with only part of its rules is no better than an absent one. */
+static void note_bad_setup(const struct job *job, bool overdue)
+{
+	struct weft_session *session = job->session;
+	uint64_t *set = overdue ? &session->overdue : &session->failed;
+	struct route *route = job->route;
+
+	if (job->event.type != WEFT_EVENT_CONNECTION_UP || !route->fails_closed ||
+	    route->no_fence || !(session->connected & WEFT_BIT(route->slot)))
+		return;
+	publish(set, *set | WEFT_BIT(route->slot));
+	session->overdue_nxids[route->slot] = job->nxid;
+	route->has_overdue |= overdue;
+	mail_log(session, WEFT_LOG_WARNING,
+		 "module %s has %s, and counts as its onFailure until it %s",
+		 job->call->txn->plan.spec->modules[job->call->module].id,
+		 overdue ? "not finished setting up" : "failed to set up",
+		 overdue ? "has" : "restarts");
+}
+
+/* Returns whether it ends a set-up that had missed its deadline. */
+static bool take_late_fence(struct weft_worker *worker, struct route *route,
+			    const struct weft_mail *mail)
+{
+	uint64_t bit = WEFT_BIT(route->slot);
+	struct weft_session *session;
+
+	route->has_overdue = false;
+	TAILQ_FOREACH(session, &worker->live, entry) {
+		if (!(session->overdue & bit))
+			continue;
+		route->has_overdue = true;
+		if (session->overdue_nxids[route->slot] != mail->nxid)
+			continue;
+		publish(&session->failed,
+			session->failed | (mail->type == WEFT_MAIL_FAIL ? bit : 0));
+		publish(&session->overdue, session->overdue & ~bit);
+		ownership_sync(session);
+		return true;
+	}
+	return false;
+}
+
 static void finish(struct job *job, bool failed)
 {
 	if (!failed && job == TAILQ_FIRST(&job->route->jobs))
@@ -139,6 +185,7 @@ void remote_expire(struct weft_worker *worker)
 				mail_log(job->session, WEFT_LOG_WARNING,
 					 "module %s missed its deadline",
 					 spec->modules[job->call->module].id);
+				note_bad_setup(job, true);
 			}
 			finish(job, failed);
 		}
@@ -255,10 +302,13 @@ void remote_take_mail(struct weft_worker *worker, const struct weft_mail *mail)
 		else
 			shed(worker, WEFT_DROP_REFUSED_COMMAND);
 	} else if (!job) {
-		shed(worker, WEFT_DROP_STRAY_FENCE);
+		if (!route || !route->has_overdue || !take_late_fence(worker, route, mail))
+			shed(worker, WEFT_DROP_STRAY_FENCE);
 	} else {
-		if (mail->type == WEFT_MAIL_FAIL)
+		if (mail->type == WEFT_MAIL_FAIL) {
 			shed(worker, WEFT_DROP_MODULE_FAILED);
+			note_bad_setup(job, false);
+		}
 		finish(job, mail->type == WEFT_MAIL_FAIL);
 	}
 }

@@ -45,15 +45,16 @@ void weft_engine_link_counters(const struct weft_engine *engine, unsigned int wo
 
 void weft_session_status(const struct weft_session *session, struct weft_session_status *status)
 {
-	*status = (struct weft_session_status){.version = session->version,
-					       .peer = session->peer,
-					       .ready = weft_counted(&session->connected) &
-							~weft_counted(&session->starting) &
-							~weft_counted(&session->in_setup),
-					       .packet_ins = weft_counted(&session->packet_ins),
-					       .open_transactions = weft_counted(&session->queued),
-					       .usage = {weft_counted(&session->usage.module_rules),
-							 weft_counted(&session->usage.switch_rules),
-							 weft_counted(&session->usage.bytes)}};
+	*status = (struct weft_session_status){
+		.version = session->version,
+		.peer = session->peer,
+		.ready = weft_counted(&session->connected) & ~weft_counted(&session->starting) &
+			 ~weft_counted(&session->in_setup) & ~weft_counted(&session->failed) &
+			 ~weft_counted(&session->overdue),
+		.packet_ins = weft_counted(&session->packet_ins),
+		.open_transactions = weft_counted(&session->queued),
+		.usage = {weft_counted(&session->usage.module_rules),
+			  weft_counted(&session->usage.switch_rules),
+			  weft_counted(&session->usage.bytes)}};
 	status->tracked = status->usage.bytes > 0;
 }

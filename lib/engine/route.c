@@ -43,6 +43,8 @@ static void forget(struct weft_session *session, uint64_t slots)
 {
 	publish(&session->connected, session->connected & ~slots);
 	publish(&session->in_setup, session->in_setup & ~slots);
+	publish(&session->failed, session->failed & ~slots);
+	publish(&session->overdue, session->overdue & ~slots);
 	session->asked &= ~slots;
 	session->forgotten |= slots;
 }
@@ -104,6 +106,15 @@ static struct route *open_route(struct weft_worker *worker, struct weft_link *li
 	return route;
 }
 
+static bool fails_closed(const struct weft_spec *spec, unsigned int module)
+{
+	for (const struct weft_node *node = spec->nodes; node < spec->nodes + spec->node_count;
+	     node++)
+		if (node->kind == WEFT_NODE_CALL && node->module == module && node->drop_on_failure)
+			return true;
+	return false;
+}
+
 static void take_program(struct weft_worker *worker, const struct weft_program *program)
 {
 	worker->draining = worker->program;
@@ -118,6 +129,8 @@ static void take_program(struct weft_worker *worker, const struct weft_program *
 
 		route->module = i;
 		route->no_fence = module->no_fence;
+		route->tenant = module->slice;
+		route->fails_closed = fails_closed(program->spec, i);
 		route->deadline = module->deadline ? module->deadline : worker->params.deadline;
 		route->quiet_time =
 			module->quiet_time ? module->quiet_time : worker->params.quiet_time;

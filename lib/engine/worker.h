@@ -61,8 +61,11 @@ struct weft_session {
 	uint64_t starting;  /* of those, the ones that have not finished setting up */
 	uint64_t
 		in_setup; /* and those whose controller waits for a reply before it takes packets */
-	uint64_t asked;	  /* and those without fences that have had a packet */
-	uint64_t warned;  /* slots of the modules whose rules the log has warned of */
+	/* Of the modules whose absence is a drop: those whose set-up has failed, or is overdue. */
+	uint64_t failed;
+	uint64_t overdue;
+	uint64_t asked;	 /* and those without fences that have had a packet */
+	uint64_t warned; /* slots of the modules whose rules the log has warned of */
 	STAILQ_HEAD(, transaction) queue; /* in the order of the switch's events */
 	uint64_t queued;
 	uint64_t packet_ins;
@@ -84,6 +87,7 @@ struct weft_session {
 	TAILQ_ENTRY(weft_session) owing_entry;
 	char peer[WEFT_STREAM_NAME_LEN];
 	struct weft_framer framer;
+	uint32_t overdue_nxids[WEFT_LINK_SLOTS];
 } CACHE_ALIGNED;
 
 TAILQ_HEAD(session_list, weft_session);
@@ -140,6 +144,9 @@ struct route {
 	uint64_t state; /* the link's, as last seen */
 	bool remote;
 	bool no_fence;
+	bool tenant;
+	bool fails_closed; /* some call to it has onFailure="drop" */
+	bool has_overdue;  /* some session may be waiting for a late fence of its */
 	uint64_t deadline;
 	uint64_t quiet_time;
 	uint64_t progress; /* when it last ended its oldest call */

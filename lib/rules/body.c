@@ -42,6 +42,9 @@ static void survey(struct weft_actions actions, struct body *head, struct more *
 	for (uint32_t i = 0; i < actions.count; i++) {
 		if (weft_action_tells_controller(&actions.list[i]))
 			head->traits |= TRAIT_TELLS;
+		if (actions.list[i].type == WEFT_ACTION_OPAQUE ||
+		    actions.list[i].type == WEFT_ACTION_GROUP)
+			head->traits |= TRAIT_HIDES;
 		if (actions.list[i].type == WEFT_ACTION_OPAQUE)
 			more->bytes += actions.list[i].len;
 	}

@@ -130,20 +130,12 @@ static void set_terms(struct weft_rules *rules, struct rule *rule,
 		expiry_set(rules, rule, fm->idle_timeout, fm->hard_timeout);
 }
 
-/* For a rule that has been withdrawn. `fm` has its match. */
+/* For a rule that has been withdrawn, and whose body undo_keep() has. `fm` has its match. */
 static void change(struct weft_rules *rules, struct rule *rule, const struct weft_of_flow_mod *fm,
 		   bool reactive)
 {
-	struct body *old = rule->body;
-
 	rule->body = body_create(&rules->heap, fm);
 	rule_enter(rules, rule, fm, reactive);
-	body_destroy(&rules->heap, old);
-}
-
-static bool is_reactive(const struct rule *rule)
-{
-	return rule->standing == RULE_REACTIVE || rule->standing == RULE_HOLE;
 }
 
 /* Whether all that was derived from the rule stays right if it is added again as `fm`. */
@@ -151,11 +143,11 @@ static bool repeats(const struct rule *rule, const struct weft_of_flow_mod *fm, 
 {
 	const struct timer *timer = rule->timer;
 
-	if (!body_does(rule->body, &fm->instructions) || (is_reactive(rule) && !reactive) ||
+	if (!body_does(rule->body, &fm->instructions) || (rule_is_reactive(rule) && !reactive) ||
 	    fm->idle_timeout != (timer ? timer->idle : 0) ||
 	    fm->hard_timeout != (timer ? timer->hard : 0))
 		return false;
-	return is_reactive(rule) || !timer;
+	return rule_is_reactive(rule) || !timer;
 }
 
 static void replace(struct weft_rules *rules, struct rule *rule, const struct weft_command *command,
@@ -163,8 +155,10 @@ static void replace(struct weft_rules *rules, struct rule *rule, const struct we
 {
 	bool same = repeats(rule, command->fm, reactive);
 
-	if (!same)
+	if (!same) {
+		undo_keep(rules, rule);
 		rule_withdraw(rules, rule);
+	}
 	set_terms(rules, rule, command);
 	if (!same)
 		change(rules, rule, command->fm, reactive);
@@ -214,20 +208,23 @@ static enum weft_of_error add(struct weft_rules *rules, struct view *view,
 static void modify_one(struct weft_rules *rules, struct rule *rule,
 		       const struct weft_command *command)
 {
+	bool same = body_does(rule->body, &command->fm->instructions);
 	struct weft_of_flow_mod fm;
 
+	if (!same)
+		undo_keep(rules, rule);
 	if (rules->version == WEFT_OF_1_0)
 		rule->cookie = command->fm->cookie;
 	if (command->fm->flags & WEFT_OF_RESET_COUNTS)
 		rule->packets = rule->bytes = 0;
-	if (body_does(rule->body, &command->fm->instructions))
+	if (same)
 		return;
 	rule_describe(rule, &fm);
 	fm.instructions = command->fm->instructions;
 	rule->xid = command->author.xid;
 	rule->address = command->author.address;
 	rule_withdraw(rules, rule);
-	change(rules, rule, &fm, is_reactive(rule));
+	change(rules, rule, &fm, rule_is_reactive(rule));
 }
 
 static enum weft_of_error modify(struct weft_rules *rules, struct view *view,

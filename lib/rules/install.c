@@ -215,7 +215,7 @@ static void check_leaf(void *arg, struct entry *entry)
 	struct install *install = arg;
 	struct weft_of_flow_mod *fm = &install->derived->fm;
 
-	if (install->derived->unresolved && leaf->kind != LEAF_IDLE &&
+	if (install->derived->unresolved && leaf->real && leaf->kind != LEAF_IDLE &&
 	    leaf->priority > fm->priority)
 		avoid(install, &fm->match, &install->txn->view.flow, entry);
 	else if (leaf->real && leaf->label >= install->top)
@@ -289,6 +289,7 @@ bool weft_rules_install(struct weft_rules *rules, struct weft_txn *txn, struct w
 	if (WEFT_UNLIKELY(weft_of_match_outranks(rules->version, &fm->match)))
 		fm->priority = UINT16_MAX;
 	fm->flags = 0;
+	fm->command = WEFT_OF_ADD;
 	cache_put(rules, fm, install.sources, install.count, install.silent);
 	rules_publish(rules);
 	return true;

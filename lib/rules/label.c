@@ -166,18 +166,20 @@ static bool inherit(struct weft_rules *rules, struct node *leaf, const struct su
 
 	for (uint32_t i = 0; i < survey->twins.count; i++) {
 		struct node *twin = survey->twins.items[i];
-		bool differs;
+		enum likeness likeness;
 
 		if (!is_between(survey, twin->label))
 			continue;
 		/* Overwriting loses a rule's last counts, but needs no room. */
-		differs = twin->real && twin->real->digest != leaf_digest(rules, leaf);
-		if (differs && !rules->crowded)
+		likeness = twin->real ? leaf_compare(rules, leaf, twin->real) : LIKE_NOT;
+		if (twin->real && likeness == LIKE_NOT && !rules->crowded)
 			continue;
 		leaf->label = twin->label;
 		labelled = true;
-		if (!twin->real || differs)
+		if (likeness == LIKE_NOT)
 			continue;
+		if (likeness == LIKE_BUT_ACTIONS)
+			leaf_make_due(rules, leaf);
 		leaf->real = twin->real;
 		leaf->real->node = leaf;
 		twin->real = NULL;
@@ -266,5 +268,19 @@ void label_inherit(struct weft_rules *rules, struct node *leaf)
 	leaf->placed = leaf->real != NULL;
 	if (leaf->placed)
 		shade(&survey);
+	survey_end(&survey);
+}
+
+void label_review(struct weft_rules *rules, struct node *leaf)
+{
+	struct survey survey;
+
+	if (!leaf->real || is_needed(rules, leaf, false))
+		return;
+	survey_start(&survey, rules, leaf);
+	if (!survey.covers) {
+		leaf_vacate(rules, leaf);
+		leaf->due = false;
+	}
 	survey_end(&survey);
 }

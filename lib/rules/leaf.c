@@ -15,7 +15,7 @@ void leaf_make_due(struct weft_rules *rules, struct node *leaf)
 	vector_push(&rules->heap, &rules->due, leaf);
 }
 
-void leaf_move(struct weft_rules *rules, struct node *leaf)
+void leaf_vacate(struct weft_rules *rules, struct node *leaf)
 {
 	struct weft_match match;
 	struct node *old;
@@ -29,6 +29,11 @@ void leaf_move(struct weft_rules *rules, struct node *leaf)
 	index_insert(&rules->heap, &rules->leaves, &old->entry);
 	vector_push(&rules->heap, &rules->dead, old);
 	leaf->real = NULL;
+}
+
+void leaf_move(struct weft_rules *rules, struct node *leaf)
+{
+	leaf_vacate(rules, leaf);
 	leaf_make_due(rules, leaf);
 }
 
@@ -89,13 +94,27 @@ static void draft_leaf(struct weft_rules *rules, const struct node *leaf, struct
 	}
 }
 
-uint64_t leaf_digest(struct weft_rules *rules, struct node *leaf)
+/* A MODIFY keeps a rule's timeouts, and its counters go on being those of the same rules. */
+static bool can_modify(const struct real *real, const struct draft *draft)
 {
+	for (unsigned int i = 0; i < real->count && real->count == draft->sources; i++)
+		if (real->links[i].rule != draft->walk->sources[i].rule ||
+		    real->links[i].rule->timer)
+			return false;
+	return real->count == draft->sources && !real->idle && real->ends == UINT32_MAX;
+}
+
+enum likeness leaf_compare(struct weft_rules *rules, struct node *leaf, const struct real *real)
+{
+	enum likeness likeness;
 	struct draft draft;
 
 	draft_leaf(rules, leaf, &draft);
+	likeness = real->digest == draft.digest ? LIKE_SAME
+		   : can_modify(real, &draft)	? LIKE_BUT_ACTIONS
+						: LIKE_NOT;
 	walk_end(draft.walk);
-	return draft.digest;
+	return likeness;
 }
 
 static void warn(struct weft_rules *rules, const struct walk *walk, const struct weft_match *match)
@@ -132,14 +151,19 @@ static bool overwrites(struct weft_rules *rules, const struct node *leaf,
 
 static void send_leaf(struct weft_rules *rules, struct node *leaf, bool deletes, uint32_t buffer)
 {
+	struct real *real = leaf->real;
 	struct draft draft;
-	struct real *real;
 
 	draft_leaf(rules, leaf, &draft);
 	/* They were labelled to be above the leaves that there were. */
 	cache_drop_overlapping(rules, &draft.fm.match);
 	cache_sweep(rules);
-	real = real_create(rules, leaf, draft.walk->sources, draft.sources);
+	if (real)
+		draft.fm.command = WEFT_OF_MODIFY_STRICT;
+	else
+		real = real_create(rules, leaf, draft.walk->sources, draft.sources);
+	real->modified = draft.fm.command != WEFT_OF_ADD;
+	real->behind_cache = rules->cached > 0;
 	real->digest = draft.digest;
 	for (unsigned int i = 0; i < draft.walk->source_count && !deletes; i++)
 		real->for_newest |= draft.walk->sources[i].rule->serial == rules->last_serial;
@@ -163,13 +187,17 @@ static bool label_lower(const void *a, const void *b)
 }
 
 /* Makes a priority queue of the nodes that are not dead. */
-static struct vector queue_living(struct weft_rules *rules, struct vector *nodes, before_fn *before)
+static struct vector queue_living(struct weft_rules *rules, struct vector *nodes, before_fn *before,
+				  bool only_due)
 {
 	struct vector queue = {0};
 
-	for (uint32_t i = 0; i < nodes->count; i++)
-		if (!((struct node *)nodes->items[i])->dead)
-			queue_push(&rules->heap, &queue, nodes->items[i], before);
+	for (uint32_t i = 0; i < nodes->count; i++) {
+		struct node *node = nodes->items[i];
+
+		if (!node->dead && (node->due || !only_due))
+			queue_push(&rules->heap, &queue, node, before);
+	}
 	vector_free(&rules->heap, nodes);
 	return queue;
 }
@@ -189,7 +217,7 @@ static bool any_to_delete(const struct weft_rules *rules)
 
 static void send_due(struct weft_rules *rules, uint32_t *buffer)
 {
-	struct vector queue = queue_living(rules, &rules->due, label_higher);
+	struct vector queue = queue_living(rules, &rules->due, label_higher, true);
 	bool deletes = any_to_delete(rules);
 	struct node *leaf;
 
@@ -226,15 +254,22 @@ static void bury(struct weft_rules *rules)
 
 void leaves_flush(struct weft_rules *rules, uint32_t *buffer)
 {
-	struct vector queue = queue_living(rules, &rules->unplaced, node_outranks);
+	struct vector queue = queue_living(rules, &rules->unplaced, node_outranks, false);
+	struct vector heirs = {0};
 	struct node *leaf;
 
 	/* Those that are in the switch already go first, so that the new ones fit in among them. */
 	for (uint32_t i = 0; rules->dead.count && i < queue.count; i++)
 		label_inherit(rules, queue.items[i]);
-	while ((leaf = queue_pop(&queue, node_outranks)))
+	while ((leaf = queue_pop(&queue, node_outranks))) {
 		if (!leaf->placed)
 			label_place(rules, leaf);
+		if (leaf->real)
+			vector_push(&rules->heap, &heirs, leaf);
+	}
+	for (uint32_t i = 0; i < heirs.count; i++)
+		label_review(rules, heirs.items[i]);
+	vector_free(&rules->heap, &heirs);
 	vector_free(&rules->heap, &queue);
 	send_due(rules, buffer);
 	bury(rules);

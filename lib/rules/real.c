@@ -98,6 +98,7 @@ struct deeds {
 	bool tells;
 	bool tells_edited;
 	bool forwards;
+	bool hides; /* a group or an unknown action, which may tell */
 };
 
 static struct deeds deeds_of(const struct weft_of_instructions *does)
@@ -118,6 +119,8 @@ static struct deeds deeds_of(const struct weft_of_instructions *does)
 		} else {
 			deeds.forwards |=
 				weft_action_is_exit(action) || weft_action_is_opaque(action);
+			deeds.hides |= action->type == WEFT_ACTION_GROUP ||
+				       action->type == WEFT_ACTION_OPAQUE;
 			edited |= !weft_action_is_exit(action);
 		}
 	}
@@ -145,8 +148,7 @@ void real_send(struct weft_rules *rules, struct real *real, struct weft_of_flow_
 		expiry_limit(rules, real->links[i].rule, fm);
 	}
 	real->idle = fm->idle_timeout;
-	real->copies = deeds.tells && deeds.forwards;
-	fm->command = WEFT_OF_ADD;
+	real->copies = (deeds.tells || deeds.hides) && deeds.forwards;
 	fm->table_id = 0;
 	fm->cookie = rules->cookie_base | real->id;
 	fm->priority = real->label;

@@ -21,23 +21,51 @@ static uint64_t slots_of(const struct real *real, bool fresh)
 		const struct link *link = &real->links[i];
 
 		if (link->rule && link->rule->body &&
-		    (fresh ? link->fresh : link->rule->body->traits & TRAIT_TELLS))
+		    (fresh ? link->fresh : link->rule->body->traits & (TRAIT_TELLS | TRAIT_HIDES)))
 			slots |= WEFT_BIT(link->rule->slot);
 	}
 	return slots;
 }
 
-/* For a packet that a rule has sent. Returns whether it is a copy, and then for which slots. */
+/* Those whose PACKET_OUT may have sent the packet here, through a group or an unknown action. */
+static uint64_t hidden_senders(const struct weft_rules *rules, const struct weft_view *packet)
+{
+	uint64_t slots = 0;
+	uint64_t read = 0;
+
+	WEFT_FOREACH_BIT(slot, rules->hiders) {
+		const struct view *view = rules->views[slot];
+
+		if (view &&
+		    (!view->slice ||
+		     (weft_slice_has_port(view->slice, packet->packet.in_port) &&
+		      weft_slice_has_header(view->slice, &packet->flow, packet->unknown, &read))))
+			slots |= WEFT_BIT(slot);
+	}
+	return slots;
+}
+
+/* Returns whether the packet is a copy of one that has been dealt with, and then for which slots.
+ */
 static bool is_copy(struct weft_rules *rules, struct weft_txn *txn, const struct real *sender,
 		    uint64_t *listeners)
 {
 	struct weft_of_packet_in *in = &txn->view.packet;
-	bool has_cookie = rules->version != WEFT_OF_1_0;
+	bool by_action = in->reason == WEFT_OF_REASON_ACTION;
+	bool by_ours = cookie_is_ours(rules, in->cookie);
 
-	if (has_cookie)
+	if (rules->version != WEFT_OF_1_0) {
 		sender = real_by_cookie(rules, in->cookie);
-	else
+		rules->miss_came = !by_ours && in->reason == WEFT_OF_REASON_NO_MATCH;
+	} else if (by_action) {
 		index_covering(&rules->leaves, &txn->view.flow, keep_highest, &sender);
+		by_ours = sender || !rules->hiders;
+	}
+	if (!by_ours) {
+		*listeners = by_action ? hidden_senders(rules, &txn->view) : 0;
+		txn->memo = *listeners ? 0 : txn->memo;
+		return *listeners;
+	}
 	in->cookie = UINT64_MAX;
 	if (in->reason == WEFT_OF_REASON_INVALID_TTL)
 		return false;
@@ -50,13 +78,9 @@ static bool is_copy(struct weft_rules *rules, struct weft_txn *txn, const struct
 	return false;
 }
 
-/* A transaction's `memo` is the id of the real rule that sent a copy, or else the slots to ask
- * again. */
+/* A transaction's `memo` is the id of the real rule that sent a copy, or the slots to ask again. */
 void weft_rules_start(struct weft_rules *rules, struct weft_txn *txn)
 {
-	const struct weft_of_packet_in *in = &txn->view.packet;
-	bool by_rule = rules->version == WEFT_OF_1_0 ? in->reason == WEFT_OF_REASON_ACTION
-						     : cookie_is_ours(rules, in->cookie);
 	const struct real *hit = NULL;
 	uint32_t modules = 0;
 	uint64_t listeners;
@@ -64,7 +88,7 @@ void weft_rules_start(struct weft_rules *rules, struct weft_txn *txn)
 	index_covering(&rules->cache, &txn->view.flow, keep_highest, &hit);
 	/* It has overtaken the rule that they gave for it, as it might if they were alone. */
 	txn->memo = hit ? slots_of(hit, true) : 0;
-	if (!by_rule || !is_copy(rules, txn, hit, &listeners)) {
+	if (!is_copy(rules, txn, hit, &listeners)) {
 		weft_txn_start_packet(txn);
 		return;
 	}
@@ -88,7 +112,8 @@ static void show_copy(const struct weft_rules *rules, unsigned int slot, struct 
 	for (unsigned int i = real ? real->count : 0; i-- > 0;) {
 		const struct rule *rule = real->links[i].rule;
 
-		if (rule && rule->slot == slot && rule->body && (rule->body->traits & TRAIT_TELLS))
+		if (rule && rule->slot == slot && rule->body &&
+		    (rule->body->traits & (TRAIT_TELLS | TRAIT_HIDES)))
 			show_as_sent_by(call, rule);
 	}
 }
@@ -174,6 +199,19 @@ static void take_rule(struct trip *trip, struct rule *rule)
 				    trip->last->view, &rule->entry.shape->mask);
 }
 
+/* The switch has tried such a rule only on the packet as it came. To pass it by would be a guess.
+ */
+static bool refuse_doubt(struct weft_call *call, const struct table *table,
+			 const struct weft_view *view, const struct rule *found)
+{
+	const struct rule *rule = view->edits.count ? table_doubt(table, &view->flow, found) : NULL;
+
+	if (WEFT_UNLIKELY(rule))
+		weft_call_refuse(call,
+				 (struct weft_author){.xid = rule->xid, .address = rule->address});
+	return rule;
+}
+
 /* Starts with `rule`, of table 0. Returns false if the packet is lost on the way. */
 static bool run_tables(struct trip *trip, struct rule *rule)
 {
@@ -183,6 +221,10 @@ static bool run_tables(struct trip *trip, struct rule *rule)
 	while (add_step(trip, view, rule)) {
 		struct table *table = table_open(trip->rules, trip->view, pipeline->table);
 
+		/* The tree has allowed for the module's own edits. */
+		if (table->id && trip->call->view->edits.count &&
+		    refuse_doubt(trip->call, table, view, rule))
+			break;
 		if (!rule && !table->miss)
 			return true;
 		take_rule(trip, rule ?: table->miss);
@@ -212,7 +254,8 @@ static void drop_packet(const struct trip *trip)
 {
 	static const struct weft_of_flow_mod drop = {.buffer_id = WEFT_OF_NO_BUFFER};
 
-	weft_call_recall(trip->call, &drop, trip->author, false);
+	if (!trip->call->recalled)
+		weft_call_recall(trip->call, &drop, trip->author, false);
 }
 
 /* The rules have not dealt with the packet: the module is asked at `view`, or is silent there. */
@@ -271,6 +314,8 @@ static bool look_up(struct weft_rules *rules, struct view *view, struct weft_cal
 {
 	struct rule *rule = table_lookup(&view->first, &call->view->flow);
 
+	if (refuse_doubt(call, &view->first, call->view, rule))
+		return false;
 	if (!rule) {
 		if (view->first.miss)
 			count_packet(rules, view->first.miss, call->view);
@@ -316,7 +361,7 @@ void weft_rules_answered(struct weft_rules *rules, unsigned int slot, struct wef
 	} else if (WEFT_UNLIKELY(!view->asks) && call->commands) {
 		view->asks = true;
 		if (!view->first.miss)
-			tree_reset(rules);
+			tree_reset_view(rules, view);
 		rules_settle(rules, NULL);
 	}
 }

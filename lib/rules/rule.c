@@ -44,12 +44,13 @@ static struct index *index_of(struct table *table, const struct rule *rule)
 	return rule->standing == RULE_REACTIVE ? &table->reactive : &table->ahead;
 }
 
-static void set_miss(struct weft_rules *rules, struct table *table, struct rule *miss)
+static void set_miss(struct weft_rules *rules, struct view *view, struct table *table,
+		     struct rule *miss)
 {
 	table->miss = miss;
-	tree_reset(rules);
+	tree_reset_view(rules, view);
 	/* In a later table it also decides whether the module is asked at all. */
-	if (table->id)
+	if (table->id && table->had_edited)
 		cache_drop_overlapping(rules, &match_any);
 }
 
@@ -61,11 +62,11 @@ static void stand(struct weft_rules *rules, struct table *table, struct rule *ru
 	rule->standing = standing;
 	index_insert(&rules->heap, index_of(table, rule), &rule->entry);
 	if (standing == RULE_MISS) {
-		set_miss(rules, table, rule);
+		set_miss(rules, rules->views[rule->slot], table, rule);
 		return;
 	}
 	if (!*had)
-		tree_reset(rules);
+		tree_reset_view(rules, rules->views[rule->slot]);
 	*had = true;
 	if (standing != RULE_REACTIVE)
 		tree_add(rules, table, rule, match);
@@ -113,6 +114,15 @@ static bool outrank(struct weft_rules *rules, const struct table *table, const s
 	return over_ahead;
 }
 
+/* Whether a reactive rule's packets might not come to Weft, unless the tree knows of it. */
+static bool needs_hole(const struct weft_rules *rules, const struct table *table,
+		       const struct rule *rule)
+{
+	/* Rivals' rules go in without asking its module. */
+	return rules->views[rule->slot]->has_rivals ||
+	       !(table->miss || rules->misses_come || rules->miss_came);
+}
+
 void rule_enter(struct weft_rules *rules, struct rule *rule, const struct weft_of_flow_mod *fm,
 		bool reactive)
 {
@@ -125,11 +135,13 @@ void rule_enter(struct weft_rules *rules, struct rule *rule, const struct weft_o
 		stand(rules, table, rule, RULE_MISS, &fm->match);
 		return;
 	}
+	if (rule->body->traits & TRAIT_HIDES)
+		rules->hiders |= WEFT_BIT(rule->slot);
+	table->had_fields |= rule->body->traits & TRAIT_FIELDS;
 	index_collect(&rules->heap, &table->ahead, &fm->match, &neighbours);
 	index_collect(&rules->heap, &table->reactive, &fm->match, &neighbours);
-	/* Its rivals' rules go in without asking it, so the tree has to know of this one. */
 	over_ahead = outrank(rules, table, rule, &fm->match, &neighbours) ||
-		     rules->views[rule->slot]->has_rivals;
+		     needs_hole(rules, table, rule);
 	stand(rules, table, rule,
 	      !reactive	   ? RULE_AHEAD
 	      : over_ahead ? RULE_HOLE
@@ -150,7 +162,7 @@ void rule_withdraw(struct weft_rules *rules, struct rule *rule)
 
 	index_remove(&rules->heap, index_of(table, rule), &rule->entry);
 	if (rule->standing == RULE_MISS)
-		set_miss(rules, table, NULL);
+		set_miss(rules, rules->views[rule->slot], table, NULL);
 	cache_drop_linked(rules, rule, false);
 	tree_remove(rules, rule);
 }
@@ -196,6 +208,7 @@ void rule_unlinked(struct weft_rules *rules, struct rule *rule)
 void rule_remove(struct weft_rules *rules, struct rule *rule, enum weft_of_removal reason)
 {
 	rule_withdraw(rules, rule);
+	undo_forget(rules, rule);
 	table_of(rules, rule)->count--;
 	rules->views[rule->slot]->count--;
 	rules->count--;
@@ -231,4 +244,25 @@ struct rule *table_lookup(const struct table *table, const struct weft_flow *flo
 	if (table->had_reactive)
 		index_covering(&table->reactive, flow, keep_highest, &best);
 	return best;
+}
+
+static void keep_doubtful(void *arg, struct entry *entry)
+{
+	struct rule *rule = rule_of(entry);
+	struct rule **best = arg;
+
+	if ((rule->body->traits & TRAIT_FIELDS) && (!*best || rule_rank(rule) > rule_rank(*best)))
+		*best = rule;
+}
+
+struct rule *table_doubt(const struct table *table, const struct weft_flow *flow,
+			 const struct rule *found)
+{
+	struct rule *best = NULL;
+
+	if (WEFT_LIKELY(!table->had_fields))
+		return NULL;
+	index_covering(&table->ahead, flow, keep_doubtful, &best);
+	index_covering(&table->reactive, flow, keep_doubtful, &best);
+	return best && (!found || rule_rank(best) > rule_rank(found)) ? best : NULL;
 }

@@ -62,6 +62,8 @@ void rules_settle(struct weft_rules *rules, uint32_t *buffer)
 		leaves_flush(rules, buffer);
 	if (rules->retired)
 		reals_reap(rules);
+	if (!TAILQ_EMPTY(&rules->undos))
+		undo_reap(rules);
 	rules_publish(rules);
 }
 
@@ -78,6 +80,7 @@ struct weft_rules *weft_rules_open(struct weft_rules_store *store, uint8_t versi
 	rules->version = version;
 	rules->cookie_base = (uint64_t)(COOKIE_MARK << 24 | (salt & 0xffffff)) << 32;
 	rules->wheel_tick = store->tick;
+	TAILQ_INIT(&rules->undos);
 	return rules;
 }
 

@@ -35,6 +35,7 @@ enum trait {
 	TRAIT_ASKS = 1 << 0,   /* it only sends packets to the controller */
 	TRAIT_TELLS = 1 << 1,  /* it does so, maybe among other things */
 	TRAIT_FIELDS = 1 << 2, /* it matches on fields that Weft cannot read */
+	TRAIT_HIDES = 1 << 4,  /* it has a group or an unknown action, which may do so too */
 	TRAIT_MORE = 1 << 3,   /* see body.c */
 };
 
@@ -63,6 +64,7 @@ struct rule {
 	LIST_HEAD(, link) links;
 	LIST_HEAD(, node) choosers;
 	struct body *body;
+	struct undo *undo;   /* what it was before its last change, or NULL */
 	struct timer *timer; /* NULL if it has no timeout */
 	uint64_t born : 40;  /* milliseconds */
 	uint64_t flags : 8;
@@ -89,6 +91,7 @@ struct table {
 	/* These stay set, so that the tree is not grown again each time that a table empties. */
 	bool had_ahead;
 	bool had_reactive;
+	bool had_fields;
 	bool had_edited; /* a cached rule depends on a lookup here of a packet that was edited */
 };
 
@@ -99,12 +102,14 @@ struct view {
 	uint32_t overrulers[2]; /* of its forward, and of its drop */
 	uint32_t count;
 	uint32_t numbers;
+	uint32_t later_nodes; /* of the tree: the choices in its tables after the first */
 	uint32_t silences; /* cached rules that count on its silence about the packet as it came */
 	uint32_t warned;   /* the guards that the sink has been told of */
 	uint64_t paid_until;
 	uint8_t slot;
 	bool asks; /* it answers packets, with a table-miss rule or without */
 	bool always_called;
+	bool forked;	 /* the tree has a fork wherever its table 0 is looked at */
 	bool has_rivals; /* peers under the policy `ignore`, which neither guard nor overrule it */
 };
 
@@ -182,7 +187,10 @@ struct real {
 	bool finished : 1; /* and they have come */
 	bool copies : 1;   /* it deals with packets, and sends Weft copies */
 	bool resent : 1;
-	bool for_newest : 1; /* of a leaf: it is for the newest rule, and takes no other's room */
+	bool modified : 1;     /* of a leaf: its last FLOW_MOD changed it in place */
+	bool behind_cache : 1; /* of a leaf: cached rules took room in the switch when it was sent
+				*/
+	bool for_newest : 1;   /* of a leaf: it is for the newest rule, and takes no other's room */
 	struct link links[];
 };
 
@@ -228,7 +236,9 @@ struct weft_rules {
 	struct view *views[WEFT_RULES_SLOTS]; /* NULL unless the module is in the plan */
 	uint64_t connected;
 	uint64_t starting;
-	bool crowded;	  /* the switch has refused a rule */
+	uint64_t hiders;  /* slots that have had a rule with TRAIT_HIDES */
+	bool miss_came;	  /* the last packet came by no rule of Weft's, so others may too */
+	bool crowded;	  /* the switch has refused a rule for want of room */
 	bool misses_come; /* a packet that no rule matches is sent to Weft */
 	uint32_t count;	  /* of the modules' rules */
 	uint32_t last_serial;
@@ -257,6 +267,7 @@ struct weft_rules {
 	struct real *first_retired;
 	struct real *last_retired;
 
+	TAILQ_HEAD(, undo) undos;
 	struct index numbers;
 	uint32_t next_number[WEFT_OF_METER + 1]; /* 0 until the first is used */
 	struct weft_arena command_arena;
@@ -287,6 +298,11 @@ static inline struct real *real_of(struct link *link)
 static inline uint64_t rule_rank(const struct rule *rule)
 {
 	return (uint64_t)rule->priority << 32 | rule->serial;
+}
+
+static inline bool rule_is_reactive(const struct rule *rule)
+{
+	return rule->standing == RULE_REACTIVE || rule->standing == RULE_HOLE;
 }
 
 /* NULL if the module has never used it. */
@@ -332,6 +348,9 @@ void rule_remove(struct weft_rules *rules, struct rule *rule, enum weft_of_remov
 void rule_discard(struct weft_rules *rules, struct rule *rule);
 /* A link to it has gone. */
 void rule_unlinked(struct weft_rules *rules, struct rule *rule);
+/* A rule above `found` that may cover the packet, by fields that Weft cannot read; or NULL. */
+struct rule *table_doubt(const struct table *table, const struct weft_flow *flow,
+			 const struct rule *found);
 /* The highest rule that is known to cover the packet, the table-miss rule apart; or NULL. */
 struct rule *table_lookup(const struct table *table, const struct weft_flow *flow);
 
@@ -341,6 +360,14 @@ void view_select(struct weft_rules *rules, struct view *view, const struct weft_
 		 struct vector *found);
 void view_select_all(struct weft_rules *rules, struct view *view, struct vector *found);
 struct table *table_open(struct weft_rules *rules, struct view *view, uint8_t id);
+
+/* undo.c */
+/* Before a change to the rule. It takes over the rule's body. */
+void undo_keep(struct weft_rules *rules, struct rule *rule);
+/* Takes the last change back. Returns false if there was none, or it is too long ago. */
+bool undo_change(struct weft_rules *rules, struct rule *rule);
+void undo_forget(struct weft_rules *rules, struct rule *rule);
+void undo_reap(struct weft_rules *rules);
 
 /* expiry.c */
 void expiry_set(struct weft_rules *rules, struct rule *rule, uint16_t idle, uint16_t hard);
@@ -366,6 +393,8 @@ void tree_remove(struct weft_rules *rules, struct rule *rule);
 void tree_prune(struct weft_rules *rules, struct node *node);
 /* Has all of it grown again. Only what comes out otherwise is sent. */
 void tree_reset(struct weft_rules *rules);
+/* The same for the parts in which this module has a say. */
+void tree_reset_view(struct weft_rules *rules, struct view *view);
 void tree_mend(struct weft_rules *rules);
 
 /* label.c */
@@ -373,12 +402,23 @@ void tree_mend(struct weft_rules *rules);
 void label_place(struct weft_rules *rules, struct node *leaf);
 /* The same, but only if it can take over the real rule of a dead leaf. */
 void label_inherit(struct weft_rules *rules, struct node *leaf);
+/* Once all are placed: gives up a real rule that it took over, if it need not be in the switch. */
+void label_review(struct weft_rules *rules, struct node *leaf);
 
 /* leaf.c */
 void leaf_make_due(struct weft_rules *rules, struct node *leaf);
-/* Leaves its real rule to a dead copy, so that it can be sent again under another label. */
+/* Leaves its real rule to a dead copy, which deletes it. */
+void leaf_vacate(struct weft_rules *rules, struct node *leaf);
+/* The same, so that it can be sent again under another label. */
 void leaf_move(struct weft_rules *rules, struct node *leaf);
-uint64_t leaf_digest(struct weft_rules *rules, struct node *leaf);
+enum likeness {
+	LIKE_SAME,
+	LIKE_BUT_ACTIONS, /* a MODIFY makes it the leaf's */
+	LIKE_NOT,
+};
+
+/* For a real rule with the leaf's match. */
+enum likeness leaf_compare(struct weft_rules *rules, struct node *leaf, const struct real *real);
 void leaves_flush(struct weft_rules *rules, uint32_t *buffer);
 
 /* real.c */

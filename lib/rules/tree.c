@@ -8,6 +8,10 @@
 /* A rule takes a fork or a leaf for each table after its own. */
 #define NODES_PER_RULE 3
 #define SPARE_NODES 1024
+/* Each of a module's tables multiplies the choices in those before it. These bound the product. */
+#define LATER_NODES_PER_RULE 64
+#define TENANT_NODES_PER_RULE 4
+#define SPARE_LATER_RULES 16
 
 struct node *node_create(struct weft_rules *rules, enum node_kind kind,
 			 const struct weft_match *match)
@@ -60,6 +64,24 @@ static bool has_room(struct weft_rules *rules, uint32_t nodes)
 		return true;
 	rules->refusal = WEFT_OF_E_TABLE_FULL;
 	return false;
+}
+
+/* Whether a fork of this table may have so many more choices. If not, the cache does its work. */
+static bool may_branch(const struct view *view, uint8_t table, uint32_t choices)
+{
+	const struct weft_slice *slice = view->slice;
+	uint64_t per_rule = slice ? TENANT_NODES_PER_RULE * (slice->ports.count ?: 1) *
+					    (slice->spaces.count ?: 1)
+				  : LATER_NODES_PER_RULE;
+
+	return !table ||
+	       view->later_nodes + choices <= per_rule * (view->count + SPARE_LATER_RULES);
+}
+
+static void count_choice(struct weft_rules *rules, const struct node *fork, int change)
+{
+	if (fork && fork->table)
+		rules->views[fork->slot]->later_nodes += change;
 }
 
 /* Whether the rule leaves no packet of a fork to those below it. */
@@ -124,6 +146,7 @@ static void attach(struct weft_rules *rules, struct node *node, struct node *par
 		rules->root = node;
 		return;
 	}
+	count_choice(rules, parent, 1);
 	node->parent = parent;
 	node->depth = path->len;
 	node->rule = path->choices[path->len - 1].rule;
@@ -166,7 +189,7 @@ static bool end_and_compare(struct weft_rules *rules, struct walk *walk, const s
 	struct choice *last;
 	struct body *does;
 	bool same = fork && fork->kind == FORK_TABLE && leaf != lowest && leaf->kind == LEAF_ACT &&
-		    lowest->kind == LEAF_ACT && !walk->fields.len && !walk->outcome.unresolved &&
+		    lowest->kind == LEAF_ACT && !walk->fields.len &&
 		    !has_acted(rules, walk, fork->slot);
 
 	does = same ? body_create(&rules->heap,
@@ -200,6 +223,8 @@ static void grow(struct weft_rules *rules, struct node *parent, struct node *aft
 		vector_push(&rules->heap, &choices, (void *)(uintptr_t)walk->options[i]);
 	if (parent && (!has_room(rules, choices.count) || parent->depth + 1 == MAX_DEPTH) &&
 	    walk->kind <= FORK_TABLE)
+		walk_give_up(walk);
+	if (walk->kind == FORK_TABLE && !may_branch(walk->view, walk->table->id, choices.count + 1))
 		walk_give_up(walk);
 	node = make_node(rules, walk);
 	attach(rules, node, parent, after);
@@ -235,6 +260,7 @@ void tree_prune(struct weft_rules *rules, struct node *node)
 		LIST_REMOVE(node, chooser);
 	if (node->parent)
 		LIST_REMOVE(node, sibling);
+	count_choice(rules, node->parent, -1);
 	node->dead = true;
 	rules->nodes--;
 	vector_push(&rules->heap, &rules->dead, node);
@@ -256,6 +282,10 @@ static void add_to_fork(struct weft_rules *rules, struct node *fork, struct rule
 
 	if (rank_of(child) > rule_rank(rule))
 		return;
+	if (!may_branch(rules->views[fork->slot], fork->table, 1)) {
+		make_hollow(rules, fork);
+		return;
+	}
 	entry_match(&fork->entry, &seen);
 	lowest = fills(rule, &seen);
 	while (lowest && child) {
@@ -279,7 +309,7 @@ void tree_add(struct weft_rules *rules, struct table *table, struct rule *rule,
 	index_collect(&rules->heap, &table->forks, match, &forks);
 	/* A new rule that finds no room is taken out again, so the rest is not worth growing. */
 	for (uint32_t i = 0; i < forks.count && !(rule == rules->adding && rules->refusal); i++)
-		if (!node_of(forks.items[i])->dead)
+		if (!node_of(forks.items[i])->dead && node_of(forks.items[i])->kind == FORK_TABLE)
 			add_to_fork(rules, node_of(forks.items[i]), rule);
 	vector_free(&rules->heap, &forks);
 }
@@ -313,6 +343,20 @@ static bool misses_come(const struct weft_rules *rules)
 			return true;
 	}
 	return rules->version == WEFT_OF_1_0;
+}
+
+void tree_reset_view(struct weft_rules *rules, struct view *view)
+{
+	struct vector forks = {0};
+
+	if (!view->forked || rules->misses_come != misses_come(rules))
+		tree_reset(rules);
+	view->forked = true;
+	index_collect(&rules->heap, &view->first.forks, &match_any, &forks);
+	for (uint32_t i = 0; i < forks.count; i++)
+		if (!node_of(forks.items[i])->dead)
+			make_hollow(rules, node_of(forks.items[i]));
+	vector_free(&rules->heap, &forks);
 }
 
 static void grow_root(struct weft_rules *rules)

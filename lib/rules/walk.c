@@ -92,7 +92,7 @@ static struct rule *look_up(struct walk *walk, const struct weft_call *call, str
 	const struct choice *choice;
 	struct weft_match match;
 
-	if (!table || !table->had_ahead)
+	if (!table || !(table->id ? table->had_ahead : view->forked))
 		return NULL;
 	sight_init(&walk->sight, &walk->region);
 	sight_edit_all(&walk->sight, call->view->edits);
@@ -108,7 +108,8 @@ static struct rule *look_up(struct walk *walk, const struct weft_call *call, str
 		return NULL;
 	entry_match(&choice->rule->entry, &match);
 	narrow(walk, &match);
-	walk->only_hole = choice->rule->standing == RULE_HOLE && !walk->requested;
+	walk->only_hole =
+		choice->rule->standing == RULE_HOLE && !walk->requested && walk->rules->miss_came;
 	add_source(walk, choice->rule);
 	if (choice->rule->body->traits & TRAIT_FIELDS)
 		take_fields(walk, choice->rule);
@@ -141,7 +142,7 @@ static void take_miss(struct walk *walk, const struct weft_call *call, struct vi
 			pipeline_take(pipeline, table->miss);
 		}
 	} else if (table->miss || table->had_reactive || (!table->id && view->asks)) {
-		walk->requested |= table->miss != NULL;
+		walk->requested |= table->miss || (table->reactive.root && !walk->rules->miss_came);
 		ask(walk, call, table);
 	} else if (!table->id && !weft_call_observes(call->node)) {
 		walk->unasked |= 1U << call->module;

@@ -35,7 +35,8 @@ struct walk {
 	uint32_t starters;
 	bool forked;
 	bool unsure;	/* only the packet itself can tell */
-	bool only_hole; /* a reactive rule has ended it, and no other rule wants the packets */
+	bool only_hole; /* a reactive rule has ended it, and its packets are taken to come by
+			   themselves */
 	bool requested; /* some rule wants these packets */
 	struct sight sight;
 	struct weft_txn txn;

@@ -240,3 +240,23 @@ def test_a_tenant_whose_slice_changes_loses_its_rules_and_the_other_keeps_its_ow
     real.set_up(switch, red)
     assert rules_of(red, switch) == blue.received(switch) == []
     assert (switch.fate(tcp(), 1), switch.fate(tcp(), 3)) == ([], [4])
+
+
+def test_a_tenants_deadline_does_not_start_again_with_each_answer(rig):
+    xml = composition([module("red", element("Slice", ports="1"), deadlineMs=500)])
+    rig.run(xml)
+    switch = rig.switch("1.3")
+    (red,) = rig.attach("red", switch)
+    before = rig.drops().get("deadline_missed", 0)
+    switch.send(*(switch.new_packet(tcp()) for _ in range(200)))
+
+    def answer_one_and_look():
+        red.event().fence()
+        return rig.drops().get("deadline_missed", 0) > before
+
+    # One at a time, each well within the deadline and all together far beyond it.
+    for _ in range(200):
+        if answer_one_and_look():
+            return
+        time.sleep(0.05)
+    raise AssertionError("the last packet was held for 200 answers")

@@ -11,8 +11,8 @@ import threading
 from weftlab import LabError, wait_for
 from weftlab.wait import TIMEOUT
 
-from .openflow import (ADD, DELETE_ALL, DELETE_STRICT, NO_BUFFER, Message, PacketIn, decode, encode,
-                       multipart, port_description)
+from .openflow import (ADD, DELETE_ALL, DELETE_STRICT, MODIFY_STRICT, NO_BUFFER, Message, PacketIn,
+                       decode, encode, multipart, port_description)
 
 PORT_DESC = 13
 _CLOSED = object()
@@ -114,6 +114,8 @@ class Switch:
             key = (rule.priority, frozenset(rule.match.items()))
             if rule.command == ADD:
                 rules[key] = rule.but(buffer=NO_BUFFER)
+            elif rule.command == MODIFY_STRICT:
+                rules[key] = rule.but(buffer=NO_BUFFER, command=ADD)
             elif rule.command == DELETE_STRICT:
                 rules.pop(key, None)
             else:

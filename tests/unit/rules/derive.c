@@ -11,17 +11,6 @@ static struct rig *proactive(const char *xml)
 	return rig_create(xml, WEFT_OF_1_3, 0, 100000);
 }
 
-WEFT_PRINTF(1, 2) static const char *text(const char *format, ...)
-{
-	static char buffer[256];
-	va_list args;
-
-	va_start(args, format);
-	vsnprintf(buffer, sizeof(buffer), format, args);
-	va_end(args);
-	return buffer;
-}
-
 static void add_routes(struct rig *rig, unsigned int module, unsigned int count)
 {
 	for (unsigned int i = 0; i < count; i++)
@@ -38,6 +27,8 @@ static void a_new_rule_costs_only_the_flow_mods_that_it_changes(void **state)
 	assert_string_equal(script_trace(rig, TO("10.0.7.7")), "2,9");
 	assert_int_equal(script_do(rig, MODULE_A, TO("10.0.4.0/23") " -> output:9"), 3);
 	assert_int_equal(script_do(rig, MODULE_B, TO("10.0.7.0/24") " -> output:2"), 0);
+	assert_int_equal(script_do(rig, MODULE_A, "modify " TO("10.0.7.7") " -> output:8"), 1);
+	assert_string_equal(script_trace(rig, TO("10.0.7.7")), "2,8");
 	assert_int_equal(script_do(rig, MODULE_A, "delete " TO("10.0.7.7")), 1);
 	assert_string_equal(script_trace(rig, TO("10.0.7.7")), "2");
 	rig_destroy(rig);
@@ -52,6 +43,26 @@ static void a_rule_that_overrules_many_costs_one(void **state)
 	assert_int_equal(script_do(rig, MODULE_A, "priority=1 in_port=5 -> drop"), 1);
 	assert_string_equal(script_trace(rig, "in_port=3," TO("10.0.7.7")), "4");
 	assert_string_equal(script_trace(rig, "in_port=1," TO("10.0.7.7")), "2");
+	rig_destroy(rig);
+}
+
+static void the_product_of_a_modules_tables_is_bounded(void **state)
+{
+	struct rig *rig = proactive(ABC(A B));
+	const struct weft_flow packet = flow_of("in_port=1," TO("10.0.0.1"));
+
+	for (unsigned int table = 0; table < 24; table++)
+		script_do(rig, MODULE_A, text("table=%u priority=1 -> goto=%u", table, table + 1));
+	script_do(rig, MODULE_A, "table=24 -> output:2");
+	for (unsigned int table = 0; table < 14; table++)
+		script_do(rig, MODULE_A,
+			  text("table=%u " TO("0.0.%u.%u/0.0.%u.%u") " -> goto=%u", table,
+			       1U << table >> 8, 1U << table & 255, 1U << table >> 8,
+			       1U << table & 255, table + 1));
+	assert_in_range(rig->sw.table.count, 1, 1000);
+	rig_packet(rig, &packet);
+	assert_int_equal(rig->sw.fate.count, 1);
+	assert_string_equal(script_trace(rig, "in_port=1," TO("10.0.0.1")), "2");
 	rig_destroy(rig);
 }
 
@@ -264,6 +275,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_new_rule_costs_only_the_flow_mods_that_it_changes),
 		cmocka_unit_test(a_rule_that_overrules_many_costs_one),
+		cmocka_unit_test(the_product_of_a_modules_tables_is_bounded),
 		cmocka_unit_test(nested_rules_keep_their_order_wherever_they_are_put),
 		cmocka_unit_test(a_chain_that_reaches_the_top_priority_is_spread_out),
 		cmocka_unit_test(all_memory_comes_back_with_the_rules),

@@ -1,4 +1,4 @@
-tests = ['confine', 'derive', 'index', 'merge', 'property']
+tests = ['confine', 'derive', 'index', 'merge', 'property', 'recall', 'rejection']
 simulation = static_library('simulation', 'behaviour.c', 'reference.c', 'rig.c', 'script.c',
     'switch.c', 'table.c', 'trial.c', 'world.c', '../packet/frames.c', include_directories: '..',
     dependencies: [cmocka, known['rules']], c_args: '-Wno-unused-parameter')

@@ -70,6 +70,7 @@ static void parse_instruction(char *word, struct script_rule *rule)
 
 static void parse_term(const char *word, struct weft_of_flow_mod *fm)
 {
+	static const uint8_t register_0[] = {0, 1, 0, 4, 0, 0, 0, 7};
 	const char *equals = strchr(word, '=');
 	uint64_t number = equals ? strtoull(equals + 1, NULL, 0) : 0;
 
@@ -81,6 +82,8 @@ static void parse_term(const char *word, struct weft_of_flow_mod *fm)
 		fm->idle_timeout = number;
 	else if (after(word, "hard="))
 		fm->hard_timeout = number;
+	else if (after(word, "unknown_field"))
+		fm->opaque_fields = (struct weft_of_bytes){register_0, sizeof(register_0)};
 	else if (after(word, "cookie="))
 		fm->cookie = number;
 	else if (after(word, "out_port="))
@@ -206,4 +209,15 @@ const char *script_trace(const struct rig *rig, const char *packet)
 		len += snprintf(text + len, sizeof(text) - len, "%s%u", i ? "," : "",
 				(unsigned int)fate.exits[i].port);
 	return fate.count ? text : "drop";
+}
+
+const char *text(const char *format, ...)
+{
+	static char buffer[256];
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(buffer, sizeof(buffer), format, args);
+	va_end(args);
+	return buffer;
 }

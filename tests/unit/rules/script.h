@@ -27,13 +27,16 @@ struct script_rule {
 
 /*
  * Words: a command (add by default), priority=, table=, idle=, hard=, cookie=, out_port=, notify,
- * check_overlap, a match; and after "->" actions, write=ACTIONS, meter= and goto=.
+ * check_overlap, unknown_field, a match; and after "->" actions, write=ACTIONS, meter= and goto=.
  */
 void script_parse(const char *text, struct script_rule *rule);
 /* Sends a FLOW_MOD ahead of traffic. The switch has yet to take it. */
 enum weft_of_error script_send(struct rig *rig, unsigned int module, const char *text);
 /* The same, where it must be accepted; and settles. Returns how many FLOW_MODs the switch got. */
 unsigned int script_do(struct rig *rig, unsigned int module, const char *text);
+
+/* The text lasts until the next call. */
+const char *text(const char *format, ...) WEFT_PRINTF(1, 2);
 
 /* What each module answers: commands with "; " between them, each a rule or "send ACTIONS". */
 struct script {

@@ -68,10 +68,10 @@ void switch_end(struct sim_switch *sw)
 }
 
 static void send_packet_in(struct sim_switch *sw, const struct weft_flow *packet,
-			   const struct flow_rule *rule)
+			   const struct flow_rule *rule, bool missed)
 {
 	const struct frame frame = frame_of(packet, (struct extras){0});
-	bool by_action = rule && (rule->fm.priority || sw->table.version == WEFT_OF_1_0);
+	bool by_action = rule ? rule->fm.priority || sw->table.version == WEFT_OF_1_0 : !missed;
 	struct weft_of_packet_in in = {.data = frame.data,
 				       .len = frame.len,
 				       .total_len = frame.len,
@@ -99,8 +99,9 @@ static void run(struct sim_switch *sw, const struct weft_flow *packet, struct we
 	}
 	fate_run(&sw->fate, packet, actions);
 	for (uint32_t i = 0; i < actions.count; i++) {
-		if (weft_action_tells_controller(&actions.list[i]))
-			send_packet_in(sw, &now, rule);
+		if (weft_action_tells_controller(&actions.list[i]) ||
+		    actions.list[i].type == WEFT_ACTION_GROUP)
+			send_packet_in(sw, &now, rule, false);
 		packet_edit(&now, &actions.list[i]);
 	}
 }
@@ -111,7 +112,7 @@ void switch_receive(struct sim_switch *sw, const struct weft_flow *packet)
 
 	table_follow(&sw->table, packet, TIE_NEWER, &way);
 	if (!way.first && sw->table.version == WEFT_OF_1_0)
-		send_packet_in(sw, packet, NULL);
+		send_packet_in(sw, packet, NULL, true);
 	run(sw, packet, (struct weft_actions){way.actions, way.count}, way.first);
 }
 
@@ -138,6 +139,24 @@ static struct weft_flow take_buffer(struct sim_switch *sw, uint32_t id)
 	return packet;
 }
 
+static bool refuses_group(struct sim_switch *sw, const uint8_t *message,
+			  struct weft_actions actions)
+{
+	static const uint8_t bad_out_group[] = {0, 2, 0, 9};
+
+	for (uint32_t i = 0; i < actions.count; i++) {
+		if (actions.list[i].type != WEFT_ACTION_GROUP ||
+		    actions.list[i].arg != SWITCH_BAD_GROUP)
+			continue;
+		weft_of_error_encode(wire, sizeof(wire), sw->table.version, WEFT_OF_E_ACTION_TYPE,
+				     message, weft_of_len(message));
+		memcpy(wire + WEFT_OF_HEADER_LEN, bad_out_group, sizeof(bad_out_group));
+		messages_put(&sw->out, wire);
+		return true;
+	}
+	return false;
+}
+
 static void take_flow_mod(struct sim_switch *sw, const uint8_t *message)
 {
 	struct weft_of_flow_mod fm;
@@ -146,6 +165,8 @@ static void take_flow_mod(struct sim_switch *sw, const uint8_t *message)
 
 	assert_int_equal(weft_of_flow_mod_decode(message, &fm, &scratch), WEFT_OF_OK);
 	sw->flow_mods++;
+	if (refuses_group(sw, message, fm.instructions.apply))
+		return;
 	if (sw->record)
 		messages_put(sw->record, message);
 	fits = table_modify(&sw->table, &fm);

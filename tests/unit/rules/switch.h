@@ -8,6 +8,8 @@
 #include "table.h"
 
 #define SWITCH_BUFFERS 16
+/* A rule for this group is refused. Any other group sends the controller a copy. */
+#define SWITCH_BAD_GROUP 666
 /* What each packet counts for. */
 #define SWITCH_PACKET_BYTES 100
 

@@ -19,13 +19,23 @@ struct flow_rule *table_find(const struct flow_table *table, const struct weft_o
 	return NULL;
 }
 
-void table_take_out(struct flow_table *table, const struct flow_rule *rule)
+static void free_rule(struct flow_rule *rule)
+{
+	while (rule) {
+		struct flow_rule *earlier = rule->earlier;
+
+		free(rule);
+		rule = earlier;
+	}
+}
+
+void table_take_out(struct flow_table *table, struct flow_rule *rule)
 {
 	unsigned int at = 0;
 
 	while (table->rules[at] != rule)
 		at++;
-	free(table->rules[at]);
+	free_rule(rule);
 	for (table->count--; at < table->count; at++)
 		table->rules[at] = table->rules[at + 1];
 }
@@ -33,12 +43,12 @@ void table_take_out(struct flow_table *table, const struct flow_rule *rule)
 void table_clear(struct flow_table *table)
 {
 	while (table->count)
-		free(table->rules[--table->count]);
+		free_rule(table->rules[--table->count]);
 	free(table->rules);
 	table->rules = NULL;
 }
 
-static void remove_rule(struct flow_table *table, const struct flow_rule *rule, uint8_t reason)
+static void remove_rule(struct flow_table *table, struct flow_rule *rule, uint8_t reason)
 {
 	if (table->removed && (rule->fm.flags & WEFT_OF_SEND_FLOW_REM))
 		table->removed(table, rule, reason);
@@ -60,6 +70,31 @@ static void set_instructions(struct flow_rule *rule, const struct weft_of_instru
 	keep_actions(&rule->fm.instructions.write, rule->write);
 }
 
+static void remember(struct flow_rule *rule, const struct weft_of_instructions *next)
+{
+	const struct weft_of_instructions *now = &rule->fm.instructions;
+	struct flow_rule *earlier;
+
+	if (weft_actions_equal(now->apply, next->apply) &&
+	    weft_actions_equal(now->write, next->write) && now->has == next->has &&
+	    now->goto_table == next->goto_table && now->metadata == next->metadata)
+		return;
+	earlier = malloc(sizeof(*earlier));
+	*earlier = *rule;
+	rule->earlier = earlier;
+}
+
+void table_undo(struct flow_table *table, struct flow_rule *rule)
+{
+	struct flow_rule *earlier = rule->earlier;
+
+	if (earlier)
+		*rule = *earlier; /* whose lists still point into `rule` */
+	else
+		table_take_out(table, rule);
+	free(earlier);
+}
+
 static bool add(struct flow_table *table, const struct weft_of_flow_mod *fm)
 {
 	struct flow_rule *rule = table_find(table, fm);
@@ -71,6 +106,9 @@ static bool add(struct flow_table *table, const struct weft_of_flow_mod *fm)
 			realloc(table->rules, (table->count + 1) * sizeof(struct flow_rule *));
 		rule = table->rules[table->count++] = malloc(sizeof(*rule));
 		rule->packets = 0;
+		rule->earlier = NULL;
+	} else {
+		remember(rule, &fm->instructions);
 	}
 	if (table->version == WEFT_OF_1_0 || (fm->flags & WEFT_OF_RESET_COUNTS))
 		rule->packets = 0;
@@ -114,6 +152,7 @@ bool table_modify(struct flow_table *table, const struct weft_of_flow_mod *fm)
 			remove_rule(table, rule, WEFT_OF_REMOVED_DELETE);
 			continue;
 		}
+		remember(rule, &fm->instructions);
 		set_instructions(rule, &fm->instructions);
 		if (table->version == WEFT_OF_1_0)
 			rule->fm.cookie = fm->cookie;
@@ -125,7 +164,7 @@ bool table_modify(struct flow_table *table, const struct weft_of_flow_mod *fm)
 void table_expire(struct flow_table *table)
 {
 	for (unsigned int i = table->count; i-- > 0;) {
-		const struct flow_rule *rule = table->rules[i];
+		struct flow_rule *rule = table->rules[i];
 		uint64_t hard = rule->fm.hard_timeout * WEFT_SECOND;
 		uint64_t idle = rule->fm.idle_timeout * WEFT_SECOND;
 

@@ -11,6 +11,7 @@ struct flow_rule {
 	struct weft_of_flow_mod fm;
 	struct weft_action apply[TABLE_ACTIONS];
 	struct weft_action write[TABLE_ACTIONS];
+	struct flow_rule *earlier; /* before its instructions last changed */
 	uint64_t born;
 	uint64_t used;
 	uint64_t packets;
@@ -30,7 +31,9 @@ bool table_modify(struct flow_table *table, const struct weft_of_flow_mod *fm);
 /* The rule with the match, priority and table of `fm`, or NULL. */
 struct flow_rule *table_find(const struct flow_table *table, const struct weft_of_flow_mod *fm);
 /* Without a word to `removed`. */
-void table_take_out(struct flow_table *table, const struct flow_rule *rule);
+void table_take_out(struct flow_table *table, struct flow_rule *rule);
+/* As if the FLOW_MOD that gave it its instructions had been refused. */
+void table_undo(struct flow_table *table, struct flow_rule *rule);
 /* Makes `copy`, which is to be cleared after use. */
 void table_copy(struct flow_table *copy, const struct flow_table *table);
 void table_clear(struct flow_table *table);

@@ -39,7 +39,7 @@ static bool answer(struct question *question)
 static void follow_removal(struct trial *trial, struct flow_table *own, const uint8_t *message)
 {
 	struct weft_of_flow_removed removed;
-	const struct flow_rule *rule;
+	struct flow_rule *rule;
 	uint64_t timeout;
 
 	assert_int_equal(weft_of_flow_removed_decode(message, &removed, &scratch), WEFT_OF_OK);
@@ -71,7 +71,7 @@ static void follow_error(struct trial *trial, struct flow_table *own, const uint
 		NOTE(trial, "  refused: %s\n", rule_text(&own->rules[i]->fm));
 		trial->tally->refused++;
 		trial->deaf |= cookie < WORLD_TABLES;
-		table_take_out(own, own->rules[i]);
+		table_undo(own, own->rules[i]);
 		return;
 	}
 }
@@ -261,6 +261,9 @@ static bool draw_flow_mod(struct trial *trial, unsigned int module, bool racing,
 	if (racing && fm->command < WEFT_OF_DELETE &&
 	    (trial->kind.timeouts || trial->kind.small_switch))
 		fm->command = WEFT_OF_ADD;
+	/* To Weft it is a change if an answer is sent again ahead, and to the reference none. */
+	if (trial->kind.small_switch && fm->command == WEFT_OF_ADD && (fm->priority & 1))
+		return false;
 	/* It would give several rules one cookie, by which errors are told apart. */
 	if (fm->command == WEFT_OF_MODIFY && trial->rig->sw.table.capacity)
 		fm->command = WEFT_OF_MODIFY_STRICT;
