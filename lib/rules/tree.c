@@ -291,10 +291,12 @@ static void add_to_fork(struct weft_rules *rules, struct node *fork, struct rule
 	while (lowest && child) {
 		struct node *next = LIST_NEXT(child, sibling);
 
-		if (rank_of(child) < rule_rank(rule))
+		if (rank_of(child) < rule_rank(rule)) {
 			tree_prune(rules, child);
-		else if (child->echoes)
+		} else if (child->echoes) {
+			child->echoes = false;
 			leaf_make_due(rules, child);
+		}
 		child = next;
 	}
 	node_path(fork, &rules->store->path);

@@ -270,8 +270,7 @@ def test_rules_in_a_sequence_are_composed_and_one_more_costs_only_what_it_change
 
     assert real.flow_mods(switch, nat, translation(50)) == 1 and fate(50)[-1] == 2
     assert real.flow_mods(switch, router, route(99, 3)) == 1
-    # Two rules change: the network's own, and the one that translates into it. Each is added
-    # anew and then deleted, which brings its last counters.
+    # Two rules change: the network's own, and the one that translates into it.
     assert real.flow_mods(switch, router, route(7, 3)) == 2
     assert (fate(7)[-1], fate(8)[-1]) == (3, 2)
     assert real.flow_mods(switch, router, route(7, 3)) == 0
