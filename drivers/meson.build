@@ -2,6 +2,7 @@
 drivers = [
     'stream/socket',
     'stream/dpdk',
+    'stream/tls',
     'link/native',
     'link/zmq',
     'module',

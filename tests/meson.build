@@ -8,6 +8,7 @@ suites = [
     'tcp',
     'stream',
     'dpdk',
+    'tls',
     'module',
     'compose',
     'rules',

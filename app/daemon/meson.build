@@ -9,6 +9,7 @@ deps = [
     'whole/engine',
     'drivers/stream/socket',
     'drivers/stream/dpdk',
+    'drivers/stream/tls',
     'drivers/link/native',
     'drivers/link/zmq',
     'drivers/module',

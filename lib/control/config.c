@@ -53,7 +53,7 @@ static const struct flag flags[] = {
 	{"--config", "FILE", set_path, true, "JSON settings; the other flags override them"},
 	{"--composition", "FILE", weft_config_set_composition, false, "the composition, in XML"},
 	{"--listen", "URI", weft_config_add_listen, false,
-	 "tcp:HOST:PORT or dpdk:N:ADDRESS/LEN:PORT; may repeat"},
+	 "{tcp,tls}:HOST:PORT or dpdk[+tls]:N:ADDRESS/LEN:PORT; may repeat"},
 	{"--backends", "ENDPOINT", weft_config_set_backends, false,
 	 "for NetIDE Backends: tcp://HOST:PORT, ipc://PATH or none"},
 	{"--rest", "HOST:PORT", set_rest, false, "refused: this version has no REST service"},
@@ -153,7 +153,11 @@ int weft_config_read(struct weft_config *config, const struct weft_args *args,
 			return -EINVAL;
 	}
 	rc = weft_config_read_keys(config, err);
-	return rc ? rc : apply_flags(config, args, false, err);
+	if (rc == 0)
+		rc = apply_flags(config, args, false, err);
+	return rc ? rc
+		  : weft_net_check_tls(&config->engine.tls, config->listen, config->listen_count,
+				       err);
 }
 
 void weft_config_free(struct weft_config *config)
@@ -163,5 +167,8 @@ void weft_config_free(struct weft_config *config)
 	free(config->path);
 	free(config->composition);
 	free(config->backends);
+	free(config->engine.tls.certificate);
+	free(config->engine.tls.key);
+	free(config->engine.tls.ca);
 	*config = (struct weft_config){0};
 }

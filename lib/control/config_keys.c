@@ -24,7 +24,7 @@ struct key {
 
 	weft_config_set_fn *set; /* for a string */
 
-	/* For a number or a truth value: its member of struct weft_config. */
+	/* For a number, a truth value or a path: its member of struct weft_config. */
 	size_t offset;
 	size_t size;
 	uint64_t min;
@@ -96,19 +96,29 @@ static int read_modules(WEFT_UNUSED struct weft_config *config, WEFT_UNUSED cons
 	return 0;
 }
 
-/* A path in the file is relative to the file. */
-static int set_composition(struct weft_config *config, const char *text, struct weft_error *err)
+/* A path, or null. A relative one starts at the file's folder. */
+static int read_path(struct weft_config *config, const struct key *key, struct weft_json value,
+		     struct weft_error *err)
 {
-	const char *start = text + strspn(text, WEFT_TEXT_BLANKS);
-	const char *slash = *start == '/' ? NULL : strrchr(config->path, '/');
-	int folder_len = slash ? slash + 1 - config->path : 0;
-	int len = weft_text_trimmed_len(start);
+	char **member = (char **)((char *)config + key->offset);
+	const char *text = "";
+	const char *slash;
+	int len;
 
-	if (len == 0)
-		return weft_fail(err, -EINVAL, "the path is empty; leave the key out to have none");
-	if (asprintf(&config->composition, "%.*s%.*s", folder_len, config->path, len, start) >= 0)
+	if (weft_json_is_null(value))
 		return 0;
-	config->composition = NULL;
+	if (weft_json_string(value, &text, err))
+		return -EINVAL;
+	text += strspn(text, WEFT_TEXT_BLANKS);
+	len = weft_text_trimmed_len(text);
+	if (len == 0)
+		return weft_json_fail(value, err,
+				      "the path is empty; leave the key out to have none");
+	slash = *text == '/' ? NULL : strrchr(config->path, '/');
+	if (asprintf(member, "%.*s%.*s", slash ? (int)(slash + 1 - config->path) : 0, config->path,
+		     len, text) >= 0)
+		return 0;
+	*member = NULL;
 	return weft_fail(err, -ENOMEM, "out of memory");
 }
 
@@ -139,11 +149,14 @@ static int add_version(struct weft_config *config, const char *text, struct weft
 #define MILLISECONDS(member) SCALED(member, 1, HOUR_MS, WEFT_MS)
 
 static const struct key keys[] = {
-	{NULL, "composition", "null", read_string_or_null, .set = set_composition},
+	{NULL, "composition", "null", read_path, MEMBER(composition)},
 	{NULL, "listen", "\"tcp:127.0.0.1:6653\"", read_strings, .set = weft_config_add_listen},
 	{"backends", "endpoint", "\"tcp://127.0.0.1:5555\"", read_string_or_null,
 	 .set = weft_config_set_backends},
 	{"backends", "timeout_ms", "15000", MILLISECONDS(backend_timeout)},
+	{"tls", "certificate", "null", read_path, MEMBER(engine.tls.certificate)},
+	{"tls", "key", "null", read_path, MEMBER(engine.tls.key)},
+	{"tls", "ca", "null", read_path, MEMBER(engine.tls.ca)},
 	{NULL, "workers", "1", COUNT(workers, 1, WEFT_ENGINE_MAX_WORKERS)},
 	{NULL, "spin", "false", read_bool, MEMBER(engine.spin)},
 	{NULL, "log_level", "\"info\"", read_string, .set = weft_config_set_log_level},

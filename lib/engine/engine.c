@@ -139,6 +139,20 @@ static struct weft_worker *worker_create(struct weft_engine *engine,
 	return worker;
 }
 
+/* On a worker. There may be no session for mail_log() to name, but its rate limit holds. */
+static void log_tls_fault(struct weft_poller *poller, const char *peer, const char *why)
+{
+	struct weft_worker *worker = weft_poller_user(poller);
+	struct weft_mail mail = {.type = WEFT_MAIL_LOG, .origin = WEFT_LOG_WARNING};
+	char line[500];
+
+	if (!worker->lines_left)
+		return;
+	worker->lines_left--;
+	snprintf(line, sizeof(line), "connection from %s: closed: %s", peer, why);
+	mail_send(worker, &mail, line, strlen(line) + 1);
+}
+
 static int engine_init(struct weft_engine *engine, const struct weft_engine_params *params,
 		       const unsigned int *lcores, struct weft_error *err)
 {
@@ -148,7 +162,10 @@ static int engine_init(struct weft_engine *engine, const struct weft_engine_para
 					    .max_half_open = params->max_half_open,
 					    .high_water = HIGH_WATER,
 					    .max_queued = params->max_queued,
-					    .mbufs = params->mbufs};
+					    .mbufs = params->mbufs,
+					    .handshake_timeout = params->handshake_timeout,
+					    .tls = params->tls,
+					    .tls_fault = log_tls_fault};
 
 	engine->wake_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
 	if (engine->wake_fd < 0)

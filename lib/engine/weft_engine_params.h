@@ -2,7 +2,7 @@
 #ifndef WEFT_ENGINE_PARAMS_H
 #define WEFT_ENGINE_PARAMS_H
 
-#include "weft_common.h"
+#include "weft_stream.h"
 
 #define WEFT_ENGINE_MAX_WORKERS 32
 
@@ -24,6 +24,8 @@ struct weft_engine_params {
 	size_t rule_memory;
 	size_t max_queued;    /* bytes waiting to go to one switch */
 	size_t buffer_memory; /* bytes of message buffers */
+
+	struct weft_tls_files tls;
 };
 
 #endif

@@ -1,2 +1,2 @@
-sources = files('framer.c', 'net.c', 'poller.c', 'stream.c')
+sources = files('framer.c', 'layer.c', 'net.c', 'poller.c', 'stream.c')
 deps = ['base']

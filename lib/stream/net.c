@@ -13,7 +13,7 @@ void weft_stream_register(struct weft_stream_driver *driver)
 	registry = driver;
 }
 
-static void fail_for_scheme(struct weft_error *err)
+static void fail_for_scheme(bool listen, struct weft_error *err)
 {
 	char schemes[128] = "";
 	size_t len = 0;
@@ -21,7 +21,12 @@ static void fail_for_scheme(struct weft_error *err)
 	for (const struct weft_stream_driver *d = registry; d && len < sizeof(schemes); d = d->next)
 		len += snprintf(schemes + len, sizeof(schemes) - len, "%s'%s:'", len ? " or " : "",
 				d->scheme);
-	weft_fail(err, -EINVAL, "the address must start with %s", schemes);
+	if (listen && weft_layer_scheme())
+		weft_fail(err, -EINVAL,
+			  "the address must start with %s, or for TLS with '%s:' or 'DRIVER+%s:'",
+			  schemes, weft_layer_scheme(), weft_layer_scheme());
+	else
+		weft_fail(err, -EINVAL, "the address must start with %s", schemes);
 }
 
 static const char *address_of(const char *uri)
@@ -36,10 +41,11 @@ static const struct weft_stream_driver *driver_for(const char *uri, bool listen,
 	for (const struct weft_stream_driver *d = registry; d; d = d->next) {
 		size_t len = strlen(d->scheme);
 
-		if (strncmp(uri, d->scheme, len) == 0 && uri[len] == ':')
+		if ((strncmp(uri, d->scheme, len) == 0 && uri[len] == ':') ||
+		    (listen && weft_layer_over(uri, d->scheme)))
 			return d->check(address_of(uri), listen, err) < 0 ? NULL : d;
 	}
-	fail_for_scheme(err);
+	fail_for_scheme(listen, err);
 	return NULL;
 }
 
@@ -125,6 +131,10 @@ static int add_listener(struct weft_net *net, const char *uri,
 
 	if (!driver)
 		return -EINVAL;
+	if (weft_layer_named(uri))
+		handler = weft_layer_wrap(net, handler, err);
+	if (!handler)
+		return -EINVAL;
 	rc = driver->ops->listen(driver->state, address_of(uri), handler, bound, sizeof(bound),
 				 err);
 	if (rc < 0)
@@ -132,8 +142,8 @@ static int add_listener(struct weft_net *net, const char *uri,
 	names = reallocarray(net->listeners, net->listener_count + 1, sizeof(*names));
 	if (names)
 		net->listeners = names;
-	if (!names ||
-	    asprintf(&names[net->listener_count], "%s:%s", driver->ops->scheme, bound) < 0)
+	if (!names || asprintf(&names[net->listener_count], "%.*s%s", (int)(address_of(uri) - uri),
+			       uri, bound) < 0)
 		return weft_fail(err, -ENOMEM, "out of memory");
 	net->listener_count++;
 	return 0;
@@ -198,6 +208,8 @@ void weft_net_destroy(struct weft_net *net)
 		return;
 	for (unsigned int i = 0; i < net->driver_count; i++)
 		net->drivers[i].ops->destroy(net->drivers[i].state);
+	if (net->layer)
+		net->layer->destroy(net->layer_state);
 	while (net->targets) {
 		struct weft_target *target = net->targets;
 
@@ -218,4 +230,6 @@ void weft_net_counters(const struct weft_net *net, unsigned int poller, bool dro
 {
 	for (unsigned int i = 0; i < net->driver_count; i++)
 		net->drivers[i].ops->counters(net->drivers[i].state, poller, drops, report, arg);
+	if (net->layer)
+		net->layer->counters(net->layer_state, poller, drops, report, arg);
 }

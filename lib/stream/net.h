@@ -4,7 +4,7 @@
 
 #include <rte_common.h>
 
-#include "weft_stream_driver.h"
+#include "weft_stream_layer.h"
 
 #define NET_MAX_DRIVERS 8
 
@@ -24,6 +24,8 @@ struct weft_net {
 	struct weft_net_params params;
 	struct net_driver drivers[NET_MAX_DRIVERS];
 	unsigned int driver_count;
+	const struct weft_stream_layer *layer; /* NULL unless a listener uses it */
+	void *layer_state;
 	struct weft_poller **pollers;
 	char **listeners;
 	unsigned int listener_count;
@@ -43,5 +45,17 @@ struct weft_poller {
 /* NULL with errno set. */
 struct weft_poller *weft_poller_create(const struct weft_net *net, unsigned int index);
 void weft_poller_destroy(struct weft_poller *poller);
+
+/* layer.c */
+
+/* NULL if the program has no layer. */
+const char *weft_layer_scheme(void);
+bool weft_layer_named(const char *uri);
+/* Whether `uri` names the layer, over the driver with this scheme. */
+bool weft_layer_over(const char *uri, const char *driver);
+/* The handler to give the driver in place of `owner`, for a URI that names the layer. */
+const struct weft_stream_handler *weft_layer_wrap(struct weft_net *net,
+						  const struct weft_stream_handler *owner,
+						  struct weft_error *err);
 
 #endif

@@ -45,9 +45,15 @@ void *weft_poller_user(const struct weft_poller *poller)
 	return poller->user;
 }
 
+unsigned int weft_poller_index(const struct weft_poller *poller)
+{
+	return poller->index;
+}
+
 unsigned int weft_poller_poll(struct weft_poller *poller, uint64_t now)
 {
-	unsigned int work = 0;
+	const struct weft_net *net = poller->net;
+	unsigned int work = net->layer ? net->layer->poll(net->layer_state, poller->index, now) : 0;
 
 	FOREACH_DRIVER(driver, poller)
 		work += driver->ops->poll(driver->state, poller->index, now);
@@ -56,6 +62,8 @@ unsigned int weft_poller_poll(struct weft_poller *poller, uint64_t now)
 
 void weft_poller_flush(struct weft_poller *poller, uint64_t now)
 {
+	if (poller->net->layer)
+		poller->net->layer->flush(poller->net->layer_state, poller->index);
 	FOREACH_DRIVER(driver, poller)
 		driver->ops->flush(driver->state, poller->index, now);
 }
@@ -63,10 +71,13 @@ void weft_poller_flush(struct weft_poller *poller, uint64_t now)
 static void sleep_on_drivers(struct weft_poller *poller, uint64_t timeout)
 {
 	struct pollfd fds[1 + NET_MAX_DRIVERS] = {{.fd = poller->wake_fd, .events = POLLIN}};
+	const struct weft_net *net = poller->net;
 	struct timespec span;
 	nfds_t count = 1;
 	eventfd_t wakes;
 
+	if (net->layer)
+		timeout = RTE_MIN(timeout, net->layer->idle_for(net->layer_state, poller->index));
 	FOREACH_DRIVER(driver, poller) {
 		const struct weft_stream_driver *ops = driver->ops;
 		int fd = ops->wait_fd ? ops->wait_fd(driver->state, poller->index) : -1;

@@ -7,7 +7,8 @@
  *   to listen   tcp:127.0.0.1:6653   tcp:[::1]:6653   dpdk:0:192.0.2.1/24:6653
  *   to connect  tcp:127.0.0.1:6653   tcp:[::1]:6653   dpdk:0:192.0.2.2/24:192.0.2.1:6653
  *
- * A dpdk: URI may end with ",gateway=ADDRESS" and ",vlan=ID".
+ * A dpdk: URI may end with ",gateway=ADDRESS" and ",vlan=ID". To listen with TLS, write tls: for
+ * tcp:, and dpdk+tls: for dpdk:. Such a stream is opened once its handshake has succeeded.
  */
 #ifndef WEFT_STREAM_H
 #define WEFT_STREAM_H
@@ -59,18 +60,33 @@ struct weft_stream {
 	const struct weft_stream_ops *ops;
 };
 
+/* Paths of PEM files; NULL where none is set. */
+struct weft_tls_files {
+	char *certificate;
+	char *key;
+	char *ca;
+};
+
 struct weft_net_params {
 	unsigned int pollers;
 	unsigned int max_streams;   /* for each poller */
-	unsigned int max_half_open; /* for each poller, where the driver has its own TCP */
+	unsigned int max_half_open; /* for each poller: in a driver's own TCP, and again in TLS */
 	size_t high_water;	    /* bytes queued on one stream; see `drained` */
 	size_t max_queued;	    /* past this, writes to the stream fail */
 	unsigned int mbufs;	    /* for each poller on each port; 0 for the default */
+	uint64_t handshake_timeout; /* for TLS */
+	struct weft_tls_files tls;  /* read at the first listener that needs them */
+	/* May be NULL. Told within a poll why TLS refused a connection, or is about to end it. */
+	void (*tls_fault)(struct weft_poller *poller, const char *peer, const char *why);
 };
 
 /* Check a URI's form. They open nothing and need no EAL. */
 int weft_net_check_listen(const char *uri, struct weft_error *err);
 int weft_net_check_target(const char *uri, struct weft_error *err);
+/* Reads and checks the files, if any is set or one of the `count` URIs needs them. No EAL either.
+ */
+int weft_net_check_tls(const struct weft_tls_files *files, char *const *listen, unsigned int count,
+		       struct weft_error *err);
 
 /* Setting up, on one thread, with the EAL running. Pointers are NULL on failure. */
 struct weft_net *weft_net_create(const struct weft_net_params *params, struct weft_error *err);

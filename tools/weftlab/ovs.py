@@ -3,6 +3,7 @@
 import re
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 from .lab import Lab
 from .network import Host, Namespace, veth
@@ -53,6 +54,10 @@ class OpenVSwitch:
     def appctl(self, *args: str) -> str:
         return self.run("ovs-appctl", *args)
 
+    def use_tls(self, key: Path, certificate: Path, ca: Path) -> None:
+        """Sets what all bridges present to a controller, and who must have signed its own."""
+        self.vsctl("set-ssl", str(key), str(certificate), str(ca))
+
     def add_bridge(self, name: str = "br0", dpid: int = 1, versions: Sequence[str] = ("1.3",),
                    ports: int = 0) -> "Bridge":
         """A bridge that forwards nothing by itself, with dummy ports 1 to `ports`."""
@@ -81,10 +86,11 @@ class Bridge:
     def port_name(self, number: int) -> str:
         return f"{self.name}p{number}"
 
-    def connect(self, address: tuple[str, int]) -> None:
+    def connect(self, address: tuple[str, int], tls: bool = False) -> None:
         """Sets the controller. The switch tries again each second while it is not connected."""
         host, port = address
-        target = f"tcp:[{host}]:{port}" if ":" in host else f"tcp:{host}:{port}"
+        scheme = "ssl" if tls else "tcp"
+        target = f"{scheme}:[{host}]:{port}" if ":" in host else f"{scheme}:{host}:{port}"
         self.ovs.vsctl("--", "--id=@c", "create", "controller", f'target="{target}"',
                        "max_backoff=1000", f"inactivity_probe={TIMEOUT * 1000:.0f}",
                        "connection_mode=out-of-band",

@@ -1,0 +1,3 @@
+tests = ['stream']
+sources = files('rig.c')
+deps = ['drivers/stream/tls']
