@@ -11,6 +11,7 @@ deps = [
     'drivers/stream/dpdk',
     'drivers/stream/tls',
     'drivers/link/native',
+    'drivers/link/openflow',
     'drivers/link/zmq',
     'drivers/module',
 ]

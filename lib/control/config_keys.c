@@ -166,6 +166,7 @@ static const struct key keys[] = {
 	{"transactions", "deadline_ms", "1000", MILLISECONDS(engine.deadline)},
 	{"transactions", "quiet_time_ms", "20", MILLISECONDS(engine.quiet_time)},
 	{"limits", "switches", "2048", COUNT(engine.max_switches, 1, 65535)},
+	{"limits", "module_connections", "2048", COUNT(engine.max_channels, 0, 1 << 20)},
 	{"limits", "half_open", "1024", COUNT(engine.max_half_open, 1, 65535)},
 	{"limits", "transactions", "4096", COUNT(engine.max_transactions, 128, 65536)},
 	{"limits", "switch_transactions", "256", COUNT(engine.max_switch_transactions, 64, 65536)},

@@ -159,11 +159,13 @@ static void describe_module(const struct weft_control *control, unsigned int ind
 {
 	const struct release *release = control->current;
 	const struct weft_link *link = release->program.links[index];
+	const struct weft_link_driver *driver = release->services[index]->driver;
+	bool up = driver->is_up ? driver->is_up(link) : weft_engine_link_versions(link);
 	struct totals totals;
 
 	weft_report_text(dict, "id", release->program.spec->modules[index].id);
-	weft_report_text(dict, "link", release->services[index]->driver->name);
-	weft_report_text(dict, "state", weft_engine_link_versions(link) ? "up" : "down");
+	weft_report_text(dict, "link", driver->name);
+	weft_report_text(dict, "state", up ? "up" : "down");
 	totals.count = 0;
 	for (unsigned int i = 0; i < weft_engine_workers(control->engine); i++)
 		weft_engine_link_counters(control->engine, i, link, add_total, &totals);

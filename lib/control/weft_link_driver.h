@@ -37,6 +37,8 @@ struct weft_link_driver {
 	void (*attach)(void *state, struct weft_link *link);
 	/* No worker has it any more. */
 	void (*close)(void *state, struct weft_link *link);
+	/* For a module that is not up merely because the engine has its versions. */
+	bool (*is_up)(const struct weft_link *link);
 	/* The module's own counters, for one worker. */
 	void (*counters)(const struct weft_link *link, unsigned int worker, weft_counter_fn *report,
 			 void *arg);

@@ -158,7 +158,8 @@ static int engine_init(struct weft_engine *engine, const struct weft_engine_para
 {
 	const struct weft_net_params net = {.pollers = engine->worker_count,
 					    /* A few more, to refuse them with a reason. */
-					    .max_streams = params->max_switches + 16,
+					    .max_streams = params->max_switches +
+							   params->max_channels + 16,
 					    .max_half_open = params->max_half_open,
 					    .high_water = HIGH_WATER,
 					    .max_queued = params->max_queued,
@@ -213,6 +214,12 @@ struct weft_engine *weft_engine_create(const struct weft_engine_params *params,
 int weft_engine_listen(struct weft_engine *engine, const char *uri, struct weft_error *err)
 {
 	return weft_net_listen(engine->net, uri, &session_handler, err);
+}
+
+struct weft_target *weft_engine_target(struct weft_engine *engine, const char *uri,
+				       struct weft_error *err)
+{
+	return weft_net_target(engine->net, uri, err);
 }
 
 int weft_engine_start(struct weft_engine *engine, struct weft_error *err)

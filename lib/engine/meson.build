@@ -1,4 +1,5 @@
 sources = files(
+    'channel.c',
     'command.c',
     'dispatch.c',
     'engine.c',

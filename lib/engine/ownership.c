@@ -39,7 +39,7 @@ void ownership_sync(struct weft_session *session)
 	if (session->wipe_after)
 		modules.connected = modules.starting = UINT64_MAX;
 	/* A module that is up is about to be told of the switch, and has not failed. */
-	WEFT_FOREACH_BIT(slot, session->slots & ~session->connected) {
+	WEFT_FOREACH_BIT(slot, session->slots & ~session->connected & ~worker->channel_slots) {
 		if (worker->routes[slot].state >> session->version & 1) {
 			modules.connected |= WEFT_BIT(slot);
 			modules.starting |= WEFT_BIT(slot);

@@ -65,7 +65,10 @@ bool remote_call(struct job *job)
 	struct route *route = job->route;
 	bool packet = transaction->type == WEFT_EVENT_PACKET_IN;
 	struct weft_delivery delivery = {.dpid = session->dpid,
-					 .message = event_message(worker, job)};
+					 .message = event_message(worker, job),
+					 .worker = worker->index,
+					 .switch_index = session->index,
+					 .fenced = !route->no_fence};
 
 	if (delivery.message && worker->open_calls <= worker->call_mask / 2)
 		delivery.nxid = fresh_nxid(worker, packet);
@@ -105,7 +108,7 @@ static void finish(struct job *job, bool failed)
 	dispatch_end_call(job, failed);
 }
 
-void remote_fail(struct route *route, const struct weft_session *session)
+void remote_fail(struct route *route, const struct weft_session *session, bool only_packets)
 {
 	struct job *job = TAILQ_FIRST(&route->jobs);
 
@@ -113,8 +116,8 @@ void remote_fail(struct route *route, const struct weft_session *session)
 	while (job) {
 		struct job *next = TAILQ_NEXT(job, entry);
 
-		if (!session ||
-		    (job->session == session && job->event.type == WEFT_EVENT_PACKET_IN)) {
+		if ((!session || job->session == session) &&
+		    (!only_packets || job->event.type == WEFT_EVENT_PACKET_IN)) {
 			shed(job->session->worker, WEFT_DROP_MODULE_FAILED);
 			finish(job, true);
 		}
@@ -204,7 +207,7 @@ static void take_setup_request(struct order *order, uint64_t slots)
 		publish(&session->in_setup, session->in_setup | slots);
 		ownership_sync(session);
 		WEFT_FOREACH_BIT(slot, slots)
-			remote_fail(&worker->routes[slot], session);
+			remote_fail(&worker->routes[slot], session, true);
 	}
 }
 

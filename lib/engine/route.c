@@ -11,8 +11,11 @@ struct route *route_find(struct weft_worker *worker, uint32_t link)
 bool route_try_tell(struct weft_session *session, struct route *route, enum weft_event_type type,
 		    const uint8_t *message, uint32_t address)
 {
-	const struct weft_delivery delivery = {
-		.dpid = session->dpid, .address = address, .message = message};
+	const struct weft_delivery delivery = {.dpid = session->dpid,
+					       .address = address,
+					       .message = message,
+					       .worker = session->worker->index,
+					       .switch_index = session->index};
 	struct weft_worker *worker = session->worker;
 	struct weft_link *link = route->link;
 	struct job job;
@@ -39,7 +42,7 @@ void route_tell(struct weft_session *session, struct route *route, enum weft_eve
 		shed(session->worker, WEFT_DROP_LINK_FULL);
 }
 
-static void forget(struct weft_session *session, uint64_t slots)
+void routes_forget(struct weft_session *session, uint64_t slots)
 {
 	publish(&session->connected, session->connected & ~slots);
 	publish(&session->in_setup, session->in_setup & ~slots);
@@ -56,7 +59,7 @@ void routes_plan(struct weft_session *session)
 	session->slots = 0;
 	WEFT_FOREACH_BIT(module, session->plan.modules)
 		session->slots |= WEFT_BIT(weft_link_slot(program->links[module]->id));
-	forget(session, ownership_follow_plan(session, before));
+	routes_forget(session, ownership_follow_plan(session, before));
 }
 
 void routes_connect(struct weft_session *session)
@@ -65,9 +68,11 @@ void routes_connect(struct weft_session *session)
 
 	session->unsynced = false;
 	WEFT_FOREACH_BIT(slot, session->slots & ~session->connected) {
-		const struct route *route = &session->worker->routes[slot];
+		struct route *route = &session->worker->routes[slot];
 
-		if (route->state >> session->version & 1)
+		if (route->link->ops->reach)
+			channels_reach(session, route);
+		else if (route->state >> session->version & 1)
 			modules |= 1U << route->module;
 	}
 	if (modules)
@@ -76,8 +81,9 @@ void routes_connect(struct weft_session *session)
 
 void routes_disconnect(struct weft_session *session, uint64_t slots)
 {
+	channels_part(session, slots);
 	slots &= session->connected;
-	forget(session, slots);
+	routes_forget(session, slots);
 	WEFT_FOREACH_BIT(slot, slots)
 		route_tell(session, &session->worker->routes[slot], WEFT_EVENT_CONNECTION_DOWN,
 			   NULL, 0);
@@ -101,6 +107,8 @@ static struct route *open_route(struct weft_worker *worker, struct weft_link *li
 	__atomic_store_n(&route->id, link->id, __ATOMIC_RELEASE);
 	if (route->remote)
 		worker->remote_slots |= WEFT_BIT(route->slot);
+	if (link->ops->reach)
+		worker->channel_slots |= WEFT_BIT(route->slot);
 	return route;
 }
 
@@ -160,7 +168,7 @@ static void each_switch(struct weft_worker *worker, void (*visit)(struct weft_se
 
 static void catch_up(struct weft_session *session, uint64_t restarted)
 {
-	forget(session, restarted);
+	routes_forget(session, restarted);
 	if (session->plan.spec != session->worker->program->spec)
 		routes_plan(session);
 	ownership_sync(session);
@@ -183,7 +191,7 @@ void routes_follow_engine(struct weft_worker *worker)
 	restarted = take_link_states(worker);
 	each_switch(worker, catch_up, restarted);
 	WEFT_FOREACH_BIT(slot, restarted & worker->remote_slots)
-		remote_fail(&worker->routes[slot], NULL);
+		remote_fail(&worker->routes[slot], NULL, false);
 	each_switch(worker, connect_new, 0);
 	dispatch_run(worker);
 }
@@ -204,6 +212,7 @@ void routes_settle(struct weft_worker *worker)
 			continue;
 		worker->routes[slot].link = NULL;
 		worker->remote_slots &= ~WEFT_BIT(slot);
+		worker->channel_slots &= ~WEFT_BIT(slot);
 	}
 	worker->draining = NULL;
 }

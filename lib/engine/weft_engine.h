@@ -18,6 +18,9 @@ struct weft_engine *weft_engine_create(const struct weft_engine_params *params,
 				       const unsigned int *lcores, unsigned int workers,
 				       struct weft_error *err);
 int weft_engine_listen(struct weft_engine *engine, const char *uri, struct weft_error *err);
+/* A place that the workers' pollers may connect to. */
+struct weft_target *weft_engine_target(struct weft_engine *engine, const char *uri,
+				       struct weft_error *err);
 /* Starts the ports and launches the workers. There must be a program. */
 int weft_engine_start(struct weft_engine *engine, struct weft_error *err);
 /* Has the workers finish what is open and close their switches. Keep taking their mail meanwhile.

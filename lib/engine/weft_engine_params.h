@@ -15,6 +15,7 @@ struct weft_engine_params {
 	bool spin;		    /* never back off when idle */
 
 	unsigned int max_switches;
+	unsigned int max_channels; /* connections to modules */
 	unsigned int max_half_open;
 	unsigned int max_transactions;
 	unsigned int max_switch_transactions; /* on one switch */

@@ -9,6 +9,8 @@
 #define WEFT_LINK_SLOTS (2 * WEFT_SPEC_MAX_MODULES)
 
 struct weft_link;
+struct weft_poller;
+struct weft_session;
 struct weft_worker;
 
 /* What goes to a module that answers later. */
@@ -17,9 +19,22 @@ struct weft_delivery {
 	uint32_t nxid;		/* 0 for what needs no fence */
 	uint32_t address;	/* of the asker, for a reply or an error; else 0 */
 	const uint8_t *message; /* NULL tells that the switch has gone */
+	unsigned int worker;
+	uint32_t switch_index;
+	bool fenced; /* the call ends with a fence, and not after a quiet time */
 };
 
-/* These run on the workers. A link has either `send`, or the other three. */
+/* A switch, for a link that has a channel for each. Valid until that link's `part`. */
+struct weft_link_switch {
+	struct weft_session *session;
+	struct weft_poller *poller;
+	unsigned int worker;
+	uint32_t index; /* below `max_switches`, and unique on this worker */
+	uint8_t version;
+	uint64_t now;
+};
+
+/* These run on the workers. A link has either `packets` and `event`, or `send`. */
 struct weft_link_ops {
 	/* A module on the worker itself, which has answered when the call returns. */
 	void (*packets)(struct weft_link *link, unsigned int worker,
@@ -30,6 +45,14 @@ struct weft_link_ops {
 	/* A module elsewhere. Returns false if there is no room. */
 	bool (*send)(struct weft_link *link, struct weft_worker *worker,
 		     const struct weft_delivery *delivery);
+
+	/* One with a channel for each switch has these too. weft_channel.h is its way back. */
+	/* The module lacks this switch: open its channel, anew if it is open. May be repeated. */
+	void (*reach)(struct weft_link *link, const struct weft_link_switch *which);
+	/* The switch is no longer the module's, whether or not it was reached. */
+	void (*part)(struct weft_link *link, unsigned int worker, uint32_t switch_index);
+	/* Returns whether some channel still waits for weft_channel_has_room(). */
+	bool (*resume)(struct weft_link *link, unsigned int worker);
 };
 
 /* One module. It outlives a program if the next one keeps it. */

@@ -103,6 +103,8 @@ static unsigned int run_once(struct weft_worker *worker)
 	}
 	if (WEFT_UNLIKELY(!TAILQ_EMPTY(&worker->owing)))
 		ownership_pay_debts(worker);
+	if (WEFT_UNLIKELY(worker->stalled_slots))
+		channels_resume(worker);
 	dispatch_run(worker);
 	sessions_reap(worker);
 	work += sessions_resume(worker);

@@ -181,7 +181,9 @@ struct weft_worker {
 	unsigned int open;		     /* transactions */
 	unsigned int open_before;	     /* of those, under `draining` */
 	uint64_t remote_slots;
-	uint64_t due_slots; /* native modules with calls to be made */
+	uint64_t channel_slots; /* of those, the modules with a channel for each switch */
+	uint64_t stalled_slots; /* and of those, the ones with a channel that is not read */
+	uint64_t due_slots;	/* native modules with calls to be made */
 
 	struct weft_session *sessions;
 	uint64_t next_serial;
@@ -274,6 +276,8 @@ void routes_follow_engine(struct weft_worker *worker);
 /* Lets go of the earlier program if its last transaction has ended. */
 void routes_settle(struct weft_worker *worker);
 struct route *route_find(struct weft_worker *worker, uint32_t link);
+/* The modules no longer know of the switch. Call ownership_sync() next. */
+void routes_forget(struct weft_session *session, uint64_t slots);
 void routes_plan(struct weft_session *session);
 /* Tells the modules that are up, and have not heard of it, of the switch. */
 void routes_connect(struct weft_session *session);
@@ -284,6 +288,11 @@ void route_tell(struct weft_session *session, struct route *route, enum weft_eve
 /* The same, but it returns false where that would shed the message. */
 bool route_try_tell(struct weft_session *session, struct route *route, enum weft_event_type type,
 		    const uint8_t *message, uint32_t address);
+
+/* channel.c */
+void channels_reach(struct weft_session *session, struct route *route);
+void channels_part(struct weft_session *session, uint64_t slots);
+void channels_resume(struct weft_worker *worker);
 
 /* ownership.c */
 /* For a session with a new plan. Returns the slots of the modules that must start anew. */
@@ -372,8 +381,8 @@ static inline struct transaction *job_transaction(const struct job *job)
 bool remote_call(struct job *job);
 void remote_forget(struct job *job);
 void remote_take_mail(struct weft_worker *worker, const struct weft_mail *mail);
-/* Fails a module's open calls: all of them, or the packets of one session. */
-void remote_fail(struct route *route, const struct weft_session *session);
+/* Fails a module's open calls: of one session, or of all if that is NULL. */
+void remote_fail(struct route *route, const struct weft_session *session, bool only_packets);
 void remote_expire(struct weft_worker *worker);
 
 /* command.c */

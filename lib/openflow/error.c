@@ -17,6 +17,7 @@ enum {
 	INSTRUCTION,
 	MATCH,
 	FLOW_MOD,
+	ROLE = 11,
 	FLOW_MOD_1_0 = 3
 };
 
@@ -66,6 +67,10 @@ static const struct {
 				 {{FLOW_MOD_1_0, 5}, {FLOW_MOD, 2}, {FLOW_MOD, 2}}},
 	[WEFT_OF_E_BAD_GOTO] = {"goto to a table that is not a later one",
 				{{FLOW_MOD_1_0, 5}, {INSTRUCTION, 2}, {INSTRUCTION, 2}}},
+	[WEFT_OF_E_IS_SLAVE] = {"the controller is a slave",
+				{{REQUEST, 5}, {REQUEST, 5}, {REQUEST, 10}}},
+	[WEFT_OF_E_STALE_ROLE] = {"stale generation", {{REQUEST, 5}, {REQUEST, 5}, {ROLE, 0}}},
+	[WEFT_OF_E_BAD_ROLE] = {"no such role", {{REQUEST, 5}, {REQUEST, 5}, {ROLE, 2}}},
 };
 
 const char *weft_of_error_name(enum weft_of_error error)

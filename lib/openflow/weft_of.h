@@ -100,6 +100,9 @@ enum weft_of_error {
 	WEFT_OF_E_OVERLAP,
 	WEFT_OF_E_BAD_TABLE,
 	WEFT_OF_E_BAD_GOTO,
+	WEFT_OF_E_IS_SLAVE,
+	WEFT_OF_E_STALE_ROLE,
+	WEFT_OF_E_BAD_ROLE,
 };
 
 static inline uint8_t weft_of_version(const uint8_t *msg)

@@ -102,8 +102,8 @@ static const struct net_driver *use_driver(struct weft_net *net, const char *uri
 
 	if (!ops)
 		return NULL;
-	if (net->started) {
-		weft_fail(err, -EBUSY, "addresses must be added before the net starts");
+	if (net->started && listen) {
+		weft_fail(err, -EBUSY, "listeners must be added before the net starts");
 		return NULL;
 	}
 	for (unsigned int i = 0; i < net->driver_count; i++)
@@ -118,7 +118,21 @@ static const struct net_driver *use_driver(struct weft_net *net, const char *uri
 	if (!state)
 		return NULL;
 	net->drivers[net->driver_count] = (struct net_driver){ops, state};
-	return &net->drivers[net->driver_count++];
+	/* On a running net it has yet to be started, and then joins. */
+	return &net->drivers[net->started ? net->driver_count : net->driver_count++];
+}
+
+/* For a driver that is new to a running net. Returns `place`, or NULL with the driver given up. */
+static void *join(struct weft_net *net, const struct net_driver *driver, void *place,
+		  struct weft_error *err)
+{
+	if (!place || driver->ops->start(driver->state, err) < 0) {
+		driver->ops->destroy(driver->state);
+		return NULL;
+	}
+	/* Pairs with the acquire in net_driver_count(). */
+	__atomic_store_n(&net->driver_count, net->driver_count + 1, __ATOMIC_RELEASE);
+	return place;
 }
 
 static int add_listener(struct weft_net *net, const char *uri,
@@ -163,6 +177,8 @@ struct weft_target *weft_net_target(struct weft_net *net, const char *uri, struc
 	void *place = driver ? driver->ops->target(driver->state, address_of(uri), err) : NULL;
 	struct weft_target *target;
 
+	if (driver == &net->drivers[net->driver_count])
+		place = join(net, driver, place, err);
 	if (!place) {
 		weft_fail_within(err, -EINVAL, "%s", uri);
 		return NULL;

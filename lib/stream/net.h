@@ -42,6 +42,12 @@ struct weft_poller {
 	unsigned int sleep __rte_cache_aligned;
 };
 
+/* Pairs with the release in join(), which a target may cause while the pollers run. */
+static inline unsigned int net_driver_count(const struct weft_net *net)
+{
+	return __atomic_load_n(&net->driver_count, __ATOMIC_ACQUIRE);
+}
+
 /* NULL with errno set. */
 struct weft_poller *weft_poller_create(const struct weft_net *net, unsigned int index);
 void weft_poller_destroy(struct weft_poller *poller);

@@ -17,7 +17,7 @@ enum {
 
 #define FOREACH_DRIVER(driver, poller)                                   \
 	for (const struct net_driver *(driver) = (poller)->net->drivers; \
-	     (driver) < (poller)->net->drivers + (poller)->net->driver_count; (driver)++)
+	     (driver) < (poller)->net->drivers + net_driver_count((poller)->net); (driver)++)
 
 struct weft_poller *weft_poller_create(const struct weft_net *net, unsigned int index)
 {

@@ -93,7 +93,10 @@ struct weft_net *weft_net_create(const struct weft_net_params *params, struct we
 /* Connections are spread over the pollers. A kernel socket on port 0 gets a free port. */
 int weft_net_listen(struct weft_net *net, const char *uri,
 		    const struct weft_stream_handler *handler, struct weft_error *err);
-/* A place that any poller may connect to. The net owns it. */
+/*
+ * A place that any poller may connect to. The net owns it. This alone may also be called while the
+ * pollers run, but not for a DPDK port or own address that is new to a driver in use.
+ */
 struct weft_target *weft_net_target(struct weft_net *net, const char *uri, struct weft_error *err);
 int weft_net_start(struct weft_net *net, struct weft_error *err);
 /* The URI of the `index`th listener, with the port that it really has; NULL past the last. */

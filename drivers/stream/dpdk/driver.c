@@ -162,10 +162,32 @@ static int dpdk_listen(void *state, const char *address, const struct weft_strea
 	return add_endpoint(state, address, handler, err);
 }
 
+static bool has_address(const struct dpdk *dpdk, const char *address)
+{
+	struct endpoint new = {0};
+	struct weft_error err;
+
+	dpdk_parse_place(address, false, &new.place, &err);
+	for (const struct endpoint *old = dpdk->endpoints; old; old = old->next) {
+		const struct weft_tcp_address *own = &old->port->addresses[old->address];
+
+		if (old->port->id == new.place.port_id && own->ip == new.place.local.ip &&
+		    own->vlan == new.place.local.vlan &&
+		    (!new.place.local.gateway || new.place.local.gateway == own->gateway))
+			return true;
+	}
+	return false;
+}
+
 static void *dpdk_target(void *state, const char *address, struct weft_error *err)
 {
 	struct dpdk *dpdk = state;
 
+	if (dpdk->started && !has_address(dpdk, address)) {
+		weft_fail(err, -EBUSY,
+			  "a DPDK port or address cannot be added while ports run; restart for it");
+		return NULL;
+	}
 	return add_endpoint(dpdk, address, NULL, err) < 0 ? NULL : dpdk->endpoints;
 }
 

@@ -1,0 +1,2 @@
+sources = files('address.c', 'channel.c', 'driver.c', 'exchange.c', 'wishes.c')
+deps = ['control']
