@@ -15,6 +15,8 @@
 #define MAX_INTERMEDIATES 4
 /* For TLS 1.2: forward secrecy and authenticated encryption, as all of 1.3 has. */
 #define CIPHERS "ECDHE+AESGCM:ECDHE+CHACHA20"
+/* OpenSSL's default adds finite fields, whose key operations would hold a worker far longer. */
+#define GROUPS "X25519:P-256:P-384:P-521"
 
 typedef int load_fn(SSL_CTX *context, BIO *text, struct weft_error *err);
 /* Takes the `index`th certificate of a file. As with OpenSSL's functions, 1 is success. */
@@ -140,7 +142,8 @@ static bool set_policy(SSL_CTX *context)
 	if (SSL_CTX_get_min_proto_version(context) < TLS1_2_VERSION &&
 	    !SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION))
 		return false;
-	return SSL_CTX_set_cipher_list(context, CIPHERS);
+	return SSL_CTX_set_cipher_list(context, CIPHERS) &&
+	       SSL_CTX_set1_groups_list(context, GROUPS);
 }
 
 SSL_CTX *weft_tls_context(const struct weft_tls_files *files, struct weft_error *err)

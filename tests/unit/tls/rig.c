@@ -13,7 +13,7 @@ struct wire wires[WIRES];
 static const struct weft_stream_handler *listener;
 static struct weft_poller *poller;
 static struct weft_net *net;
-static SSL_CTX *peers;
+SSL_CTX *rig_peers;
 
 static struct wire *wire_of(const struct weft_stream *carrier)
 {
@@ -180,8 +180,8 @@ static void make_identity(int fd)
 	assert_true(X509_sign(certificate, key, EVP_sha256()));
 	PEM_write_bio_X509(file, certificate);
 	PEM_write_bio_PrivateKey(file, key, NULL, NULL, 0, NULL, NULL);
-	peers = SSL_CTX_new(TLS_client_method());
-	assert_true(SSL_CTX_use_cert_and_key(peers, certificate, key, NULL, 1));
+	rig_peers = SSL_CTX_new(TLS_client_method());
+	assert_true(SSL_CTX_use_cert_and_key(rig_peers, certificate, key, NULL, 1));
 	BIO_free(file);
 	X509_free(certificate);
 	EVP_PKEY_free(key);
@@ -215,7 +215,7 @@ int rig_set_up(void **state)
 int rig_tear_down(void **state)
 {
 	weft_net_destroy(net);
-	SSL_CTX_free(peers);
+	SSL_CTX_free(rig_peers);
 	return 0;
 }
 
@@ -232,7 +232,7 @@ struct wire *rig_dial(unsigned int index)
 	wire->carrier =
 		(struct weft_stream){.poller = poller, .handler = listener, .ops = &carrier_ops};
 	wire->appetite = SIZE_MAX;
-	wire->peer = SSL_new(peers);
+	wire->peer = SSL_new(rig_peers);
 	SSL_set_bio(wire->peer, BIO_new(BIO_s_mem()), BIO_new(BIO_s_mem()));
 	SSL_connect(wire->peer);
 	listener->opened(&wire->carrier);

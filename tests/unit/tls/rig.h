@@ -31,6 +31,7 @@ struct wire {
 };
 
 extern struct wire wires[WIRES];
+extern SSL_CTX *rig_peers;
 
 int rig_set_up(void **state);
 int rig_tear_down(void **state);

@@ -1,5 +1,6 @@
 /* The promises of weft_stream.h, at the moments that a real carrier reaches only by chance. */
 #include <errno.h>
+#include <stdlib.h>
 
 #include "rig.h"
 #include "unit.h"
@@ -25,6 +26,16 @@ static void one_handshake_advances_in_a_poll_and_open_streams_go_on(void **state
 	assert_null(first->stream);
 	rig_turn();
 	assert_non_null(first->stream);
+}
+
+static void a_stranger_cannot_choose_a_slow_key_exchange(void **state)
+{
+	struct wire *wire;
+
+	assert_true(SSL_CTX_set1_groups_list(rig_peers, "ffdhe4096"));
+	wire = rig_dial(0);
+	rig_turn();
+	assert_true(wire->closed);
 }
 
 static void a_pause_holds_back_the_end_and_loses_no_byte(void **state)
@@ -147,6 +158,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		TEST(one_handshake_advances_in_a_poll_and_open_streams_go_on),
+		TEST(a_stranger_cannot_choose_a_slow_key_exchange),
 		TEST(a_pause_holds_back_the_end_and_loses_no_byte),
 		TEST(input_that_comes_during_a_pause_follows_what_was_held),
 		TEST(every_write_that_the_limit_admits_is_sent),
@@ -155,6 +167,8 @@ int main(void)
 		TEST(an_owner_that_has_let_go_hears_nothing_more),
 	};
 
+	/* So that only Weft's own policy is tested. */
+	setenv("OPENSSL_CONF", "/dev/null", 1);
 	for (size_t i = 0; i < sizeof(pattern); i++)
 		pattern[i] = i % 251;
 	return cmocka_run_group_tests(tests, NULL, NULL);
