@@ -19,7 +19,10 @@ struct service {
 struct release {
 	struct weft_program program;
 	struct weft_json_doc *settings; /* NULL without a configuration file */
-	char *path;			/* NULL without a composition */
+	char *path;			/* or what stands for one; NULL without a composition */
+	char *xml;
+	size_t xml_len;
+	bool from_network;
 	const struct service *services[WEFT_SPEC_MAX_MODULES];
 };
 
@@ -68,6 +71,8 @@ struct weft_control {
 /* drivers.c */
 int services_start(struct weft_control *control, struct weft_error *err);
 void services_stop(struct weft_control *control);
+/* Whether a loaderIdentification has Weft run a command or load a shared object. */
+bool loader_names_code(const char *loader);
 /* Sets `*address` to what follows the driver's prefix. */
 const struct weft_link_driver *driver_for(const char *loader, const char **address,
 					  struct weft_error *err);
@@ -75,7 +80,7 @@ const struct weft_link_driver *driver_for(const char *loader, const char **addre
 /* modules.c */
 /* Replaces the composition by the file `path`, which may be NULL. Nothing may be retiring. */
 int modules_load(struct weft_control *control, const char *path, struct weft_error *err);
-/* The same for a running engine, and logged. With `path` NULL, the current file is read again. */
+/* The same for a running engine, and logged. With `path` NULL, the current one is loaded again. */
 int modules_reload(struct weft_control *control, const char *path, struct weft_error *err);
 /* The module's index, or -1. */
 int modules_find(const struct weft_spec *spec, const char *id);

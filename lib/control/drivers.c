@@ -2,6 +2,7 @@
 #include <errno.h>
 
 #include "control.h"
+#include "weft_module_registry.h"
 
 /* loaderIdentification keeps these prefixes for drivers, so none is taken for a Backend's file. */
 static const char *const reserved[] = {"native:", "tcp:", "os-ken:", "exec:"};
@@ -19,12 +20,30 @@ static bool starts_with(const char *text, const char *prefix)
 	return strncasecmp(text, prefix, strlen(prefix)) == 0;
 }
 
+bool loader_names_code(const char *loader)
+{
+	return starts_with(loader, "exec:") || starts_with(loader, "os-ken:") ||
+	       (starts_with(loader, "native:") && weft_module_is_path(loader + strlen("native:")));
+}
+
+static bool also_takes(const struct weft_link_driver *driver, const char *loader)
+{
+	for (const char *const *prefix = driver->other_prefixes; prefix && *prefix; prefix++)
+		if (starts_with(loader, *prefix))
+			return true;
+	return false;
+}
+
 const struct weft_link_driver *driver_for(const char *loader, const char **address,
 					  struct weft_error *err)
 {
 	const struct weft_link_driver *best = NULL;
 	size_t needed = 0;
 
+	*address = loader;
+	for (const struct weft_link_driver *driver = drivers; driver; driver = driver->next)
+		if (also_takes(driver, loader))
+			return driver;
 	for (size_t i = 0; i < WEFT_DIM(reserved); i++)
 		if (starts_with(loader, reserved[i]))
 			needed = strlen(reserved[i]);

@@ -1,4 +1,5 @@
 sources = files(
+    'child.c',
     'config.c',
     'config_keys.c',
     'config_values.c',

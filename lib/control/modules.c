@@ -6,6 +6,14 @@
 #include <stdlib.h>
 
 #include "control.h"
+#include "weft_file.h"
+
+/* Where a composition comes from. */
+struct source {
+	const char *path; /* NULL for no composition */
+	const char *xml;  /* if it came over the network; `path` is then only a name */
+	size_t len;
+};
 
 static struct weft_json settings_of(const struct release *release, const char *id)
 {
@@ -21,6 +29,7 @@ static void release_free(struct release *release)
 	weft_spec_free(release->program.spec);
 	weft_json_free(release->settings);
 	free(release->path);
+	free(release->xml);
 	free(release);
 }
 
@@ -62,16 +71,33 @@ static void warn_of_unused_settings(const struct release *release)
 	}
 }
 
-static struct release *release_read(const struct weft_config *config, const char *path,
+static struct weft_spec *read_spec(struct release *release, const struct source *source,
+				   struct weft_error *err)
+{
+	release->from_network = source->xml != NULL;
+	release->xml_len = source->len;
+	if (!source->xml)
+		release->xml =
+			weft_file_read(source->path, WEFT_SPEC_MAX_SIZE, &release->xml_len, err);
+	else if ((release->xml = calloc(1, source->len + 1)))
+		memcpy(release->xml, source->xml, source->len);
+	else
+		weft_fail(err, -ENOMEM, "out of memory");
+	return release->xml ? weft_spec_parse(source->path, release->xml, release->xml_len, err)
+			    : NULL;
+}
+
+static struct release *release_read(const struct weft_config *config, const struct source *source,
 				    struct weft_error *err)
 {
+	const char *path = source->path;
 	struct release *release = calloc(1, sizeof(*release));
 
 	if (!release || (path && !(release->path = strdup(path)))) {
 		weft_fail(err, -ENOMEM, "out of memory");
 		goto fail;
 	}
-	release->program.spec = path ? weft_spec_load(path, err) : empty_spec(err);
+	release->program.spec = path ? read_spec(release, source, err) : empty_spec(err);
 	if (!release->program.spec)
 		goto fail;
 	if (!config->path)
@@ -106,12 +132,17 @@ static const struct weft_link_driver *describe(const struct release *release, un
 					      .composition = release->path,
 					      .settings = settings_of(release, module->id),
 					      .config = config};
+	if (release->from_network && loader_names_code(module->loader)) {
+		weft_fail(err, -EPERM, "only a local file may name a command or a shared object");
+		return NULL;
+	}
 	return driver_for(module->loader, &request->address, err);
 }
 
 int weft_control_check(const struct weft_config *config, struct weft_error *err)
 {
-	struct release *release = release_read(config, config->composition, err);
+	struct release *release =
+		release_read(config, &(struct source){.path = config->composition}, err);
 	int error = release ? 0 : -EINVAL;
 
 	for (unsigned int i = 0; !error && i < release->program.spec->module_count; i++) {
@@ -198,9 +229,10 @@ static void attach(struct weft_control *control, struct weft_link *link,
 		service->driver->attach(service->state, link);
 }
 
-int modules_load(struct weft_control *control, const char *path, struct weft_error *err)
+static int load(struct weft_control *control, const struct source *source, struct weft_error *err)
 {
-	struct release *release = release_read(control->config, path, err);
+	const char *path = source->path;
+	struct release *release = release_read(control->config, source, err);
 	unsigned int count = release ? release->program.spec->module_count : 0;
 
 	if (!release)
@@ -228,13 +260,45 @@ int modules_load(struct weft_control *control, const char *path, struct weft_err
 	return 0;
 }
 
-int modules_reload(struct weft_control *control, const char *path, struct weft_error *err)
+int modules_load(struct weft_control *control, const char *path, struct weft_error *err)
 {
-	int error = modules_load(control, path ? path : control->current->path, err);
+	return load(control, &(struct source){.path = path}, err);
+}
+
+static int reload(struct weft_control *control, const struct source *source, struct weft_error *err)
+{
+	int error = load(control, source, err);
 
 	if (error)
 		weft_log(WEFT_LOG_ERROR, "%s; the running composition stays", err->text);
 	return error;
+}
+
+int modules_reload(struct weft_control *control, const char *path, struct weft_error *err)
+{
+	const struct release *current = control->current;
+
+	if (!path && current->from_network)
+		return weft_control_load_text(control, current->path, current->xml,
+					      current->xml_len, err);
+	return reload(control, &(struct source){.path = path ? path : current->path}, err);
+}
+
+int weft_control_load_text(struct weft_control *control, const char *name, const char *xml,
+			   size_t len, struct weft_error *err)
+{
+	return reload(control, &(struct source){name, xml, len}, err);
+}
+
+bool weft_control_can_load(const struct weft_control *control)
+{
+	return !control->retiring;
+}
+
+const char *weft_control_composition(const struct weft_control *control, size_t *len)
+{
+	*len = control->current->xml_len;
+	return control->current->xml;
 }
 
 void modules_retire(struct weft_control *control)

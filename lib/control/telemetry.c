@@ -166,6 +166,8 @@ static void describe_module(const struct weft_control *control, unsigned int ind
 	weft_report_text(dict, "id", release->program.spec->modules[index].id);
 	weft_report_text(dict, "link", driver->name);
 	weft_report_text(dict, "state", up ? "up" : "down");
+	if (driver->describe_link)
+		driver->describe_link(link, dict);
 	totals.count = 0;
 	for (unsigned int i = 0; i < weft_engine_workers(control->engine); i++)
 		weft_engine_link_counters(control->engine, i, link, add_total, &totals);

@@ -21,6 +21,8 @@ struct weft_link_request {
 struct weft_link_driver {
 	const char *name;
 	const char *prefix; /* of the loaderIdentifications that it takes; "" for all others */
+	/* More that it takes, ended by NULL; or NULL. These stay in the request's `address`. */
+	const char *const *other_prefixes;
 
 	/* Needs no EAL. */
 	int (*check)(const struct weft_link_request *request, struct weft_error *err);
@@ -42,6 +44,8 @@ struct weft_link_driver {
 	/* The module's own counters, for one worker. */
 	void (*counters)(const struct weft_link *link, unsigned int worker, weft_counter_fn *report,
 			 void *arg);
+	/* Adds to the module's telemetry dictionary. */
+	void (*describe_link)(const struct weft_link *link, struct rte_tel_data *dict);
 
 	/* A WEFT_MAIL_TO_MODULE, from weft_link_relay(). */
 	void (*deliver)(void *state, struct weft_link *link, const struct weft_mail *mail);
@@ -72,6 +76,17 @@ void weft_link_register(struct weft_link_driver *driver);
 struct weft_engine *weft_control_engine(const struct weft_control *control);
 /* The set of OpenFlow versions that the connected switches speak. */
 uint32_t weft_control_versions(const struct weft_control *control);
+
+/* The composition's text as it was read, or NULL if there is none. */
+const char *weft_control_composition(const struct weft_control *control, size_t *len);
+/* False until the last swap of compositions has ended. */
+bool weft_control_can_load(const struct weft_control *control);
+/*
+ * Replaces the composition by one that came over the network, and so may name no command and no
+ * shared object. `name` stands for a file's in messages. A failure is logged.
+ */
+int weft_control_load_text(struct weft_control *control, const char *name, const char *xml,
+			   size_t len, struct weft_error *err);
 
 /*
  * Passes a module's message to the worker that it concerns. The caller fills in `link`, `nxid`,

@@ -2,7 +2,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "router.h"
+#include "supervisor.h"
 
 struct backend *backend_find(const struct router *router, const struct peer *peer)
 {
@@ -77,7 +77,8 @@ static bool tie(const struct router *router, const char *name, struct announced 
 void remote_attach(struct router *router, struct remote *remote)
 {
 	LIST_INSERT_HEAD(&router->remotes, remote, entry);
-	tie(router, remote->name, find_announced(router, remote->name));
+	/* A module that names a command waits for that command's Backend. */
+	tie(router, remote->name, remote->supervised ? NULL : find_announced(router, remote->name));
 }
 
 void remote_detach(struct remote *remote)
@@ -114,6 +115,12 @@ static void backend_die(struct router *router, struct backend *backend, const ch
 	router->drops[DROP_DEAD]++;
 	backend->dead = true;
 	restart_all(router, backend);
+}
+
+void backend_remove(struct router *router, struct backend *backend, const char *why)
+{
+	backend_die(router, backend, why);
+	backend_free(router, backend);
 }
 
 void backend_heard(struct router *router, struct backend *backend)
@@ -195,6 +202,7 @@ static struct announced *add_module(struct router *router, struct backend *backe
 	backend->module_count++;
 	*module = (struct announced){.backend = backend, .id = id};
 	memcpy(module->name, name, strlen(name) + 1);
+	supervisor_note(router, backend, name);
 	if (tie(router, name, module))
 		WEFT_LOG_LIMITED(WEFT_LOG_INFO, "module %s %s Backend %s", name,
 				 earlier ? "is taken over by" : "runs in", backend->name);

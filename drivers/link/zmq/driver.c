@@ -2,7 +2,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "router.h"
+#include "supervisor.h"
 #include "weft_report.h"
 
 /* Messages that are taken before the workers' mail gets its turn. */
@@ -21,11 +21,12 @@ static int check(const struct weft_link_request *request, struct weft_error *err
 	if (weft_json_present(request->settings))
 		return weft_json_fail(request->settings, err,
 				      "only native modules take settings from this file");
-	return 0;
+	return command_is_given(request) ? command_check(request, err) : 0;
 }
 
 static void stop(void *state)
 {
+	supervisor_finish(state);
 	backends_free(state);
 	router_close(state);
 	free(state);
@@ -42,6 +43,7 @@ static int start(struct weft_control *control, const struct weft_config *config,
 	router->config = config;
 	router->fd = -1;
 	TAILQ_INIT(&router->backends);
+	TAILQ_INIT(&router->supervised);
 	if (config->backends && router_open(router, config->backends, err)) {
 		stop(router);
 		return -EINVAL;
@@ -50,7 +52,7 @@ static int start(struct weft_control *control, const struct weft_config *config,
 	return 0;
 }
 
-static struct weft_link *open_link(void *state WEFT_UNUSED, const struct weft_link_request *request,
+static struct weft_link *open_link(void *state, const struct weft_link_request *request,
 				   struct weft_error *err)
 {
 	size_t size = strlen(request->id) + 1;
@@ -59,7 +61,10 @@ static struct weft_link *open_link(void *state WEFT_UNUSED, const struct weft_li
 	if (check(request, err))
 		return NULL;
 	remote = calloc(1, sizeof(*remote) + size);
-	if (!remote) {
+	if (remote && command_is_given(request))
+		remote->supervised = command_make(state, request);
+	if (!remote || (command_is_given(request) && !remote->supervised)) {
+		free(remote);
 		weft_fail(err, -ENOMEM, "out of memory");
 		return NULL;
 	}
@@ -70,7 +75,11 @@ static struct weft_link *open_link(void *state WEFT_UNUSED, const struct weft_li
 
 static void attach(void *state, struct weft_link *link)
 {
-	remote_attach(state, WEFT_CONTAINER(link, struct remote, link));
+	struct remote *remote = WEFT_CONTAINER(link, struct remote, link);
+
+	remote_attach(state, remote);
+	if (remote->supervised)
+		supervisor_add(state, remote->supervised);
 }
 
 static void close_link(void *state WEFT_UNUSED, struct weft_link *link)
@@ -79,7 +88,19 @@ static void close_link(void *state WEFT_UNUSED, struct weft_link *link)
 
 	if (link->id)
 		remote_detach(remote);
+	if (remote->supervised && link->id)
+		supervisor_release(remote->supervised);
+	else if (remote->supervised)
+		command_free(remote->supervised);
 	free(remote);
+}
+
+static void describe_link(const struct weft_link *link, struct rte_tel_data *dict)
+{
+	const struct remote *remote = WEFT_CONTAINER(link, struct remote, link);
+
+	if (remote->supervised)
+		weft_child_describe(&remote->supervised->child, dict);
 }
 
 static bool send_to(struct router *router, const struct announced *module,
@@ -136,6 +157,7 @@ static unsigned int poll_socket(void *state, uint64_t now, unsigned int room)
 	unsigned int taken = 0;
 
 	router->now = now;
+	supervisor_poll(router);
 	while (router->socket && taken < BURST && taken * MAILS_PER_MESSAGE < room) {
 		struct peer peer;
 		int len = router_receive(router, &peer);
@@ -195,12 +217,14 @@ static void drops(void *state, weft_counter_fn *report, void *arg)
 static struct weft_link_driver driver = {
 	.name = "zmq",
 	.prefix = "",
+	.other_prefixes = (const char *const[]){EXEC_PREFIX, OS_KEN_PREFIX, NULL},
 	.check = check,
 	.start = start,
 	.stop = stop,
 	.open = open_link,
 	.attach = attach,
 	.close = close_link,
+	.describe_link = describe_link,
 	.deliver = deliver,
 	.switch_up = switch_up,
 	.poll = poll_socket,

@@ -1,2 +1,9 @@
-sources = files('backend.c', 'driver.c', 'inbound.c', 'socket.c')
+sources = files(
+    'backend.c',
+    'command.c',
+    'driver.c',
+    'inbound.c',
+    'socket.c',
+    'supervisor.c',
+)
 deps = ['control', 'netide', 'zmq']

@@ -46,7 +46,8 @@ struct peer {
 /* A module that the composition expects some Backend to announce. */
 struct remote {
 	struct weft_link link;
-	struct announced *announced; /* NULL until one has */
+	struct announced *announced;   /* NULL until one has */
+	struct supervised *supervised; /* NULL unless Weft starts its Backend */
 	LIST_ENTRY(remote) entry;
 	char name[];
 };
@@ -82,11 +83,14 @@ struct router {
 	void *context;
 	void *socket; /* NULL if the link is off */
 	int fd;
+	char bound[256]; /* its endpoint, with the port that it really has */
 	uint64_t now;
 	uint32_t last_id;
 	unsigned int backend_count;
-	TAILQ_HEAD(, backend) backends; /* oldest first */
-	LIST_HEAD(, remote) remotes;	/* those that are attached, newest first */
+	TAILQ_HEAD(, backend) backends;	     /* oldest first */
+	LIST_HEAD(, remote) remotes;	     /* those that are attached, newest first */
+	TAILQ_HEAD(, supervised) supervised; /* oldest first */
+	uint64_t next_look;		     /* at their processes */
 	uint64_t drops[ROUTER_DROP_KINDS];
 	uint8_t inbound[WEFT_NETIDE_HEADER_LEN + 2 + UINT16_MAX];
 	uint8_t outbound[WEFT_NETIDE_HEADER_LEN + 2 + UINT16_MAX];
@@ -112,6 +116,8 @@ void backend_hello(struct router *router, struct backend *backend,
 /* Answers its HELLO, if that can be done by now. */
 void backend_negotiate(struct router *router, struct backend *backend);
 void backend_heard(struct router *router, struct backend *backend);
+/* For a Backend that cannot come back. */
+void backend_remove(struct router *router, struct backend *backend, const char *why);
 void backends_expire(struct router *router);
 void backends_free(struct router *router);
 void remote_attach(struct router *router, struct remote *remote);

@@ -64,8 +64,8 @@ static int cannot_open(const char *endpoint, int error, struct weft_error *err)
 
 int router_open(struct router *router, const char *endpoint, struct weft_error *err)
 {
-	char bound[256];
-	size_t bound_len = sizeof(bound);
+	char *bound = router->bound;
+	size_t bound_len = sizeof(router->bound);
 	size_t fd_len = sizeof(router->fd);
 
 	if (is_taken(endpoint))

@@ -25,7 +25,7 @@ class _Handshaker(ofp_handler.OFPHandler):  # type: ignore[misc]
         OSKenApp.start(self)
 
 
-def _read_module(argument: str) -> Module:
+def _read_module(argument: str, default_name: str) -> Module:
     name, separator, source = argument.partition("=")
     if not separator or os.path.exists(argument):
         name, source = "", argument
@@ -37,13 +37,17 @@ def _read_module(argument: str) -> Module:
         raise UsageError(f"{source}: {error}") from error
     if app_class is None:
         raise UsageError(f"{source} defines no subclass of OSKenApp")
-    return Module(name or app_class.__name__, app_class)
+    return Module(name or default_name or app_class.__name__, app_class)
 
 
-def read_modules(arguments: list[str]) -> list[Module]:
-    """Imports the apps that arguments of the form [ID=]APP name."""
+def read_modules(arguments: list[str], first_name: str) -> list[Module]:
+    """Imports the apps that arguments of the form [ID=]APP name.
+
+    `first_name`, unless empty, is the first app's id if it is given none.
+    """
     services.install()
-    modules = [_read_module(each) for argument in arguments for each in argument.split(",")]
+    listed = [each for argument in arguments for each in argument.split(",")]
+    modules = [_read_module(each, "" if index else first_name) for index, each in enumerate(listed)]
     if not modules:
         raise UsageError("no app is given; name one or more as [ID=]APP.py")
     names = [module.name for module in modules]

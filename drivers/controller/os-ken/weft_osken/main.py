@@ -1,4 +1,4 @@
-"""weft-osken's command line, which is osken-manager's with two more options."""
+"""weft-osken's command line, which is osken-manager's with a few more options."""
 # mypy: disable-error-code=import
 
 import logging
@@ -21,9 +21,10 @@ from .loader import Apps, UsageError, read_modules
 
 LOG = logging.getLogger("weft-osken")
 
+_DEFAULT_ENGINE = "tcp://127.0.0.1:5555"
 _OPTIONS = [
-    cfg.StrOpt("engine", default="tcp://127.0.0.1:5555",
-               help="the engine's ZeroMQ endpoint (default tcp://127.0.0.1:5555)"),
+    cfg.StrOpt("engine", help="the engine's ZeroMQ endpoint (default $WEFT_BACKEND_ENDPOINT, "
+                              f"or {_DEFAULT_ENGINE})"),
     cfg.FloatOpt("heartbeat-interval", default=5.0, min=0.01,
                  help="seconds between heartbeats to the engine (default 5)"),
 ]
@@ -59,12 +60,13 @@ def _stop_on_signal(backend: Backend) -> None:
 
 
 def _serve() -> None:
-    modules = read_modules(cfg.CONF.app_lists + cfg.CONF.app)
+    modules = read_modules(cfg.CONF.app_lists + cfg.CONF.app, os.environ.get("WEFT_MODULE_ID", ""))
+    engine = cfg.CONF.engine or os.environ.get("WEFT_BACKEND_ENDPOINT", _DEFAULT_ENGINE)
     name = f"backend-os-ken-{os.getpid()}"
     try:
-        link = Link(cfg.CONF.engine, name, cfg.CONF.heartbeat_interval)
+        link = Link(engine, name, cfg.CONF.heartbeat_interval)
     except zmq.ZMQError as error:
-        raise UsageError(f"--engine {cfg.CONF.engine}: {os.strerror(error.errno or 0)}; "
+        raise UsageError(f"--engine {engine}: {os.strerror(error.errno or 0)}; "
                          "expected tcp://HOST:PORT or ipc://PATH") from error
     hooks.install(modules, link)
     apps = Apps(modules)
