@@ -167,6 +167,7 @@ void weft_config_free(struct weft_config *config)
 	free(config->path);
 	free(config->composition);
 	free(config->backends);
+	weft_config_free_zmq(config);
 	free(config->engine.tls.certificate);
 	free(config->engine.tls.key);
 	free(config->engine.tls.ca);

@@ -96,6 +96,18 @@ static int read_modules(WEFT_UNUSED struct weft_config *config, WEFT_UNUSED cons
 	return 0;
 }
 
+static int read_tools(struct weft_config *config, WEFT_UNUSED const struct key *key,
+		      struct weft_json value, struct weft_error *err)
+{
+	return weft_config_read_tools(config, value, err);
+}
+
+static int read_curve(struct weft_config *config, WEFT_UNUSED const struct key *key,
+		      struct weft_json value, struct weft_error *err)
+{
+	return weft_config_read_curve(config, value, err);
+}
+
 /* A path, or null. A relative one starts at the file's folder. */
 static int read_path(struct weft_config *config, const struct key *key, struct weft_json value,
 		     struct weft_error *err)
@@ -157,6 +169,8 @@ static const struct key keys[] = {
 	{"tls", "certificate", "null", read_path, MEMBER(engine.tls.certificate)},
 	{"tls", "key", "null", read_path, MEMBER(engine.tls.key)},
 	{"tls", "ca", "null", read_path, MEMBER(engine.tls.ca)},
+	{NULL, "tools", "{}", .read = read_tools},
+	{NULL, "curve", "null", .read = read_curve},
 	{NULL, "workers", "1", COUNT(workers, 1, WEFT_ENGINE_MAX_WORKERS)},
 	{NULL, "spin", "false", read_bool, MEMBER(engine.spin)},
 	{NULL, "log_level", "\"info\"", read_string, .set = weft_config_set_log_level},

@@ -15,6 +15,16 @@ weft_config_set_fn weft_config_add_listen;
 weft_config_set_fn weft_config_set_backends;
 weft_config_set_fn weft_config_set_log_level;
 
+/* Replaces `*endpoint` by a ZeroMQ endpoint, or by NULL for "none". */
+int weft_config_set_endpoint(char **endpoint, const char *text, struct weft_error *err);
+
+/* config_zmq.c. Errors include their place. */
+int weft_config_read_tools(struct weft_config *config, struct weft_json value,
+			   struct weft_error *err);
+int weft_config_read_curve(struct weft_config *config, struct weft_json value,
+			   struct weft_error *err);
+void weft_config_free_zmq(struct weft_config *config);
+
 void weft_config_clear_listen(struct weft_config *config);
 
 /* Checks the form HOST:PORT, where HOST may be * or an IPv6 address in brackets, and PORT *. */

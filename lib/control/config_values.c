@@ -75,17 +75,22 @@ static int check_endpoint(const char *endpoint, struct weft_error *err)
 	return 0;
 }
 
+int weft_config_set_endpoint(char **endpoint, const char *text, struct weft_error *err)
+{
+	free(*endpoint);
+	*endpoint = copy_uri(text);
+	if (!*endpoint)
+		return weft_fail(err, -ENOMEM, "out of memory");
+	if (strcmp(*endpoint, "none") != 0)
+		return check_endpoint(*endpoint, err);
+	free(*endpoint);
+	*endpoint = NULL;
+	return 0;
+}
+
 int weft_config_set_backends(struct weft_config *config, const char *text, struct weft_error *err)
 {
-	free(config->backends);
-	config->backends = copy_uri(text);
-	if (!config->backends)
-		return weft_fail(err, -ENOMEM, "out of memory");
-	if (strcmp(config->backends, "none") != 0)
-		return check_endpoint(config->backends, err);
-	free(config->backends);
-	config->backends = NULL;
-	return 0;
+	return weft_config_set_endpoint(&config->backends, text, err);
 }
 
 int weft_config_add_listen(struct weft_config *config, const char *text, struct weft_error *err)

@@ -3,6 +3,7 @@ sources = files(
     'config.c',
     'config_keys.c',
     'config_values.c',
+    'config_zmq.c',
     'control.c',
     'drivers.c',
     'modules.c',

@@ -13,6 +13,7 @@
 #include <rte_memory.h>
 
 #include "control.h"
+#include "weft_tap.h"
 
 int switches_init(struct weft_control *control, struct weft_error *err)
 {
@@ -177,6 +178,17 @@ int weft_control_command(struct weft_control *control, struct weft_mail *mail,
 	if (weft_of_expects_reply(message) && weft_of_type(message) != WEFT_OF_BARRIER_REQUEST)
 		mail->nxid = 0;
 	return switches_post(control, mail);
+}
+
+int weft_control_ask(struct weft_control *control, uint64_t dpid, uint32_t address,
+		     const uint8_t *message)
+{
+	const struct known_switch *known = switches_find(control, dpid);
+	struct weft_mail mail = {.link = WEFT_TOOL_LINK, .address = address, .dpid = dpid};
+
+	if (known && known->version != weft_of_version(message))
+		return -EPROTO;
+	return weft_control_command(control, &mail, message);
 }
 
 void weft_control_end_call(struct weft_control *control, const struct weft_mail *mail)

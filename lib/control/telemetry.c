@@ -73,6 +73,9 @@ static int query_info(struct weft_control *control, struct query *query)
 	weft_report_text(reply, "composition",
 			 control->current->path ? control->current->path : "");
 	weft_report_number(reply, "composition_loads", control->loads);
+	for (unsigned int i = 0; i < control->service_count; i++)
+		if (control->services[i].driver->info)
+			control->services[i].driver->info(control->services[i].state, reply);
 	listeners = weft_report_list(reply, "listeners");
 	for (unsigned int i = 0; weft_net_listener(net, i); i++)
 		weft_report_item(listeners, weft_net_listener(net, i));

@@ -7,6 +7,7 @@
 #include "weft_engine_params.h"
 #include "weft_json.h"
 #include "weft_log.h"
+#include "weft_zmq_config.h"
 
 #define WEFT_CONFIG_MAX_LISTEN 16
 
@@ -19,6 +20,7 @@ struct weft_config {
 	unsigned int listen_count;
 	char *backends;		  /* a ZeroMQ endpoint, or NULL for no Backend link */
 	uint64_t backend_timeout; /* nanoseconds of silence after which a Backend is dead */
+	struct weft_zmq_config zmq;
 	enum weft_log_level log_level;
 	unsigned int workers; /* used when there are no EAL options */
 	struct weft_engine_params engine;

@@ -57,6 +57,8 @@ struct weft_link_driver {
 	 */
 	unsigned int (*poll)(void *state, uint64_t now, unsigned int room);
 	int (*wait_fd)(void *state);
+	/* Adds to the dictionary of /weft/info. */
+	void (*info)(void *state, struct rte_tel_data *dict);
 	/* Adds one dictionary for each peer to a telemetry dictionary. */
 	void (*describe)(void *state, struct rte_tel_data *peers);
 	/* What the driver has shed, by reason. */
@@ -95,6 +97,9 @@ int weft_control_load_text(struct weft_control *control, const char *name, const
  */
 int weft_control_command(struct weft_control *control, struct weft_mail *mail,
 			 const uint8_t *message);
+/* The same for a tool's request, whose reply goes to the tap. -EPROTO for the wrong version. */
+int weft_control_ask(struct weft_control *control, uint64_t dpid, uint32_t address,
+		     const uint8_t *message);
 /* Passes on a WEFT_MAIL_FENCE or WEFT_MAIL_FAIL. One that is lost counts as a missed deadline. */
 void weft_control_end_call(struct weft_control *control, const struct weft_mail *mail);
 

@@ -67,6 +67,7 @@ static void worker_destroy(struct weft_worker *worker)
 	free_ring(worker->outbox);
 	rte_mempool_free(worker->transactions);
 	tracker_free(&worker->tracker);
+	tap_free(worker->tap);
 	weft_rules_store_destroy(worker->rules);
 	rte_free(worker->calls);
 	rte_free(worker->sessions);
@@ -253,6 +254,12 @@ void weft_engine_stop(struct weft_engine *engine)
 	announce(engine);
 }
 
+void weft_tap_set(struct weft_engine *engine, bool on)
+{
+	__atomic_store_n(&engine->tapping, on, __ATOMIC_RELAXED);
+	announce(engine);
+}
+
 bool weft_engine_stopped(const struct weft_engine *engine)
 {
 	/* Pairs with the release at the end of worker_main(). */
@@ -395,7 +402,8 @@ bool weft_engine_doze(struct weft_engine *engine)
 	__atomic_store_n(&engine->dozing, true, __ATOMIC_RELAXED);
 	__atomic_thread_fence(__ATOMIC_SEQ_CST);
 	for (unsigned int i = 0; i < engine->worker_count; i++)
-		if (!rte_ring_empty(engine->workers[i]->outbox))
+		if (!rte_ring_empty(engine->workers[i]->outbox) ||
+		    !tap_is_empty(engine->workers[i]->tap))
 			return false;
 	return true;
 }

@@ -36,7 +36,7 @@ static int write_command(struct weft_session *session, uint32_t xid,
 	struct weft_stream *stream = session->stream;
 	uint8_t *spare = session->worker->outgoing;
 	uint8_t *at =
-		WEFT_UNLIKELY(session->spilling) ? NULL : weft_stream_reserve(stream, USUAL_LEN);
+		WEFT_UNLIKELY(session->diverted) ? NULL : weft_stream_reserve(stream, USUAL_LEN);
 	int len = at ? output_encode(at, stream->tx_end - at, session->version, xid, command)
 		     : -ENOSPC;
 

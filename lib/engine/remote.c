@@ -255,6 +255,8 @@ void remote_take_mail(struct weft_worker *worker, const struct weft_mail *mail)
 	if (mail->type == WEFT_MAIL_COMMAND) {
 		if (route)
 			take_command(worker, mail, route, job);
+		else if (mail->link == WEFT_TOOL_LINK)
+			tap_ask(worker, mail);
 		else
 			shed(worker, WEFT_DROP_REFUSED_COMMAND);
 	} else if (!job) {

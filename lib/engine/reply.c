@@ -93,8 +93,12 @@ void reply_return(struct weft_session *session, const uint8_t *message)
 		ownership_note_debts(session);
 		return;
 	}
-	if (find_asker(session, message, &asker))
+	if (find_asker(session, message, &asker)) {
+		/* A tool has had its reply from the tap. */
+		if (asker.link == WEFT_TOOL_LINK)
+			return;
 		route = route_find(worker, asker.link);
+	}
 	if (!route) {
 		shed(worker, WEFT_DROP_UNKNOWN_XID);
 		return;

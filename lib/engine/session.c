@@ -78,8 +78,11 @@ bool session_write(struct weft_session *session, const uint8_t *message)
 {
 	if (session->state >= SESSION_ENDING)
 		return false;
-	if (weft_stream_write(session->stream, message, weft_of_len(message)) == 0)
+	if (weft_stream_write(session->stream, message, weft_of_len(message)) == 0) {
+		if (WEFT_UNLIKELY(session->tapped))
+			tap_copy(session, message, true);
 		return true;
+	}
 	/* Going on with a command missing could leave the wrong rules in the switch. */
 	session_end(session, WEFT_DROP_QUEUE_FULL,
 		    "its output has no more room; see limits.queued_bytes and limits.mbufs");
@@ -163,8 +166,8 @@ static size_t received(struct weft_stream *stream, const uint8_t *data, size_t l
 
 	if (session->state == SESSION_UP)
 		note_alive(session);
-	taken = weft_framer_feed(&session->framer, &worker->framing, data, len, receive_messages,
-				 session);
+	taken = weft_framer_feed(&session->framer, &worker->framing, data, len,
+				 session->tapped ? tap_receive : receive_messages, session);
 	if (taken == -EBADMSG) {
 		session_send_error(session, WEFT_OF_E_BAD_LEN, session->framer.start,
 				   WEFT_OF_HEADER_LEN);
@@ -284,6 +287,9 @@ static void come_up(struct weft_session *session)
 	session->worker->made_room = true;
 	mail_log(session, WEFT_LOG_INFO, "connected with OpenFlow %s",
 		 weft_of_version_name(session->version));
+	session->tapped = session->worker->tapping;
+	if (session->tapped)
+		tap_copy(session, session->features, false);
 	routes_plan(session);
 	ownership_sync(session);
 	routes_connect(session);

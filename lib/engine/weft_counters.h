@@ -38,6 +38,7 @@
 	X(MODULE_FAILED, module_failed, "calls that a module gave up, or died in") \
 	X(DEADLINE_MISSED, deadline_missed, "calls that were not fenced in time") \
 	X(LINK_FULL, link_full, "messages for which the way to a module had no room") \
+	X(TAP_FULL, tap_full, "copies for the tools bus that had no room") \
 	X(STRAY_FENCE, stray_fence, "fences for no open call") \
 	X(BAD_COMMAND, bad_command, "malformed or inexpressible commands") \
 	X(REFUSED_COMMAND, refused_command, "commands that would have bypassed the policy or left a slice") \

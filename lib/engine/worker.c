@@ -61,6 +61,7 @@ static void follow_engine(struct weft_worker *worker)
 	if (WEFT_LIKELY(generation == worker->generation))
 		return;
 	worker->generation = generation;
+	tap_follow_engine(worker);
 	routes_follow_engine(worker);
 	if (!worker->stop_by && __atomic_load_n(&engine->stopping, __ATOMIC_RELAXED))
 		worker->stop_by = worker->now + DRAIN_TIME;

@@ -10,6 +10,7 @@
 #include "weft_framer.h"
 #include "weft_log.h"
 #include "weft_rules.h"
+#include "weft_tap.h"
 
 _Static_assert(WEFT_RULES_TAG_BITS <= XID_KIND_SHIFT, "an xid holds a tag");
 _Static_assert(WEFT_LINK_SLOTS <= WEFT_RULES_SLOTS,
@@ -74,9 +75,17 @@ struct weft_session {
 	uint64_t forgotten; /* slots of the modules whose rules are yet to go */
 	/* The last transaction under a plan whose rules are all to be deleted, or NULL. */
 	struct transaction *wipe_after;
-	bool spilling;	     /* its output waits in `rules`, as the stream has enough */
-	bool owing;	     /* that, or `rules` has letters */
-	unsigned int credit; /* events that it may bring although its output is backed up */
+	/* So that one test on the way out covers both. */
+	union {
+		struct {
+			bool spilling; /* its output waits in `rules`, as the stream has enough */
+			bool tapped;   /* tools get a copy of its messages */
+		};
+		uint16_t diverted;
+	};
+	uint8_t tapped_ahead; /* messages that have been copied and not yet taken */
+	bool owing;	      /* it is spilling, or `rules` has letters */
+	unsigned int credit;  /* events that it may bring although its output is backed up */
 
 	uint8_t *features;		      /* a block with the FEATURES_REPLY */
 	TAILQ_ENTRY(weft_session) entry;      /* among the worker's free, live or ending ones */
@@ -199,6 +208,8 @@ struct weft_worker {
 	uint32_t open_calls;
 	uint32_t next_nxid;
 	struct tracker tracker;
+	struct tap *tap; /* NULL without a tools bus */
+	bool tapping;
 
 	uint64_t counters[WEFT_COUNTER_KINDS];
 	uint64_t drops[WEFT_DROP_KINDS];
@@ -227,6 +238,7 @@ struct weft_engine {
 	/* Written by the control lcore, seldom; each is read after an acquire of `generation`. */
 	const struct weft_program *program;
 	bool stopping;
+	bool tapping;
 	uint64_t generation;
 
 	/* The control lcore's own. */
@@ -345,6 +357,16 @@ static inline bool is_packet_in(const struct weft_session *session, const uint8_
 {
 	return weft_load16(message) == (session->version << 8 | WEFT_OF_PACKET_IN);
 }
+
+/* tap.c */
+void tap_free(struct tap *tap);
+bool tap_is_empty(const struct tap *tap);
+void tap_follow_engine(struct weft_worker *worker);
+/* These two are for a session that is `tapped`. The second stands in for receive_messages(). */
+void tap_copy(struct weft_session *session, const uint8_t *message, bool outbound);
+weft_framer_fn tap_receive;
+/* Takes a command whose link is WEFT_TOOL_LINK. */
+void tap_ask(struct weft_worker *worker, const struct weft_mail *mail);
 
 /* reply.c */
 /* A reply, an error or another message with an xid of ours. */

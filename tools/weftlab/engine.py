@@ -51,6 +51,7 @@ class Engine:
         self.listeners: list[str] = re.findall(r"weftd: listening on (\S+)", log)
         link = re.search(r"weftd: Backends connect to (\S+)", log)
         self.backends = link[1] if link else "none"
+        self.tools: dict[str, str] = dict(re.findall(r"weftd: tools\.(\w+) is on (\S+)", log))
         self.telemetry = Telemetry(self.dir)
         lab.defer(self.telemetry.close)
 

@@ -114,6 +114,8 @@ static void backend_die(struct router *router, struct backend *backend, const ch
 	WEFT_LOG_LIMITED(WEFT_LOG_WARNING, "Backend %s is dead: %s", backend->name, why);
 	router->drops[DROP_DEAD]++;
 	backend->dead = true;
+	if (router->topics)
+		bus_tell_loss(router, backend, why);
 	restart_all(router, backend);
 }
 
@@ -186,6 +188,18 @@ static struct backend *add_backend(struct router *router, const struct peer *pee
 	return backend;
 }
 
+static bool may_announce(struct router *router, const struct backend *backend, const char *name)
+{
+	if (curve_allows_module(router, &backend->peer, name))
+		return true;
+	router->drops[DROP_UNAUTHORIZED]++;
+	WEFT_LOG_LIMITED(
+		WEFT_LOG_WARNING,
+		"Backend %s may not run the module %s; see its key's modules in curve.clients",
+		backend->name, name);
+	return false;
+}
+
 static struct announced *add_module(struct router *router, struct backend *backend,
 				    const char *name, uint32_t id)
 {
@@ -235,6 +249,9 @@ void backend_announce(struct router *router, const struct peer *peer,
 	if (name[0] && !backend && !is_id(msg->module_id)) {
 		backend = add_backend(router, peer, name);
 		ack.module_id = backend ? backend->id : 0;
+	} else if (name[0] && backend && !may_announce(router, backend, name)) {
+		inbound_refuse(router, peer, backend->id, 0);
+		return;
 	} else if (name[0] && backend) {
 		module = add_module(router, backend, name, ++router->last_id);
 		ack.module_id = module ? module->id : 0;
@@ -303,7 +320,7 @@ void backend_hello(struct router *router, struct backend *backend,
 		return;
 	}
 	/* One that has announced nothing but itself, as Floodlight's does, is the module. */
-	if (!backend->module_count)
+	if (!backend->module_count && may_announce(router, backend, backend->name))
 		add_module(router, backend, backend->name, backend->id);
 	backend->offered = offered & router->config->engine.versions;
 	backend->additions = weft_netide_versions(msg, WEFT_NETIDE_MGMT) >> WEFT_ADDITIONS & 1;

@@ -6,6 +6,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include <zmq.h>
+
 #include "supervisor.h"
 #include "weft_text.h"
 
@@ -37,10 +39,11 @@ static int folder_len(const char *path)
 int command_check(const struct weft_link_request *request, struct weft_error *err)
 {
 	const char *app = after(request->address, OS_KEN_PREFIX);
+	const char *rest = app ?: after(request->address, EXEC_PREFIX);
 	const char *suffix = app ? strrchr(app, '.') : NULL;
 	char path[PATH_MAX];
 
-	if (!*(app ?: after(request->address, EXEC_PREFIX)))
+	if (!rest || !*rest)
 		return weft_fail(err, -EINVAL, "%s must follow '%s'", app ? "an app" : "a command",
 				 request->address);
 	/* Anything else is the name of a Python module, which only Python can find. */
@@ -114,15 +117,21 @@ struct supervised *command_make(const struct router *router,
 				const struct weft_link_request *request)
 {
 	struct supervised *module = calloc(1, sizeof(*module));
+	char secret_key[WEFT_CURVE_KEY_SIZE] = "";
 	bool ok = true;
 
 	if (!module)
 		return NULL;
+	if (curve_is_on(router))
+		ok = zmq_curve_keypair(module->public_key, secret_key) == 0;
 	module->name = text(&ok, "%s", request->id);
 	module->folder = text(&ok, "%.*s.", folder_len(request->composition), request->composition);
 	set_argv(module->argv, request, &ok);
-	module->variables[0] = endpoint_variable(router->bound, &ok);
+	module->variables[0] = endpoint_variable(router->link.bound, &ok);
 	module->variables[1] = text(&ok, "WEFT_MODULE_ID=%s", request->id);
+	module->variables[2] = text(&ok, "WEFT_CURVE_ENGINE_KEY=%s", router->public_key);
+	module->variables[3] = text(&ok, "WEFT_CURVE_PUBLIC_KEY=%s", module->public_key);
+	module->variables[4] = text(&ok, "WEFT_CURVE_SECRET_KEY=%s", secret_key);
 	module->child = (struct weft_child){.module = module->name,
 					    .folder = module->folder,
 					    .argv = module->argv,

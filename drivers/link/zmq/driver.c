@@ -28,7 +28,7 @@ static void stop(void *state)
 {
 	supervisor_finish(state);
 	backends_free(state);
-	router_close(state);
+	sockets_close(state);
 	free(state);
 }
 
@@ -41,10 +41,9 @@ static int start(struct weft_control *control, const struct weft_config *config,
 		return weft_fail(err, -ENOMEM, "out of memory");
 	router->control = control;
 	router->config = config;
-	router->fd = -1;
 	TAILQ_INIT(&router->backends);
 	TAILQ_INIT(&router->supervised);
-	if (config->backends && router_open(router, config->backends, err)) {
+	if (sockets_open(router, err)) {
 		stop(router);
 		return -EINVAL;
 	}
@@ -134,6 +133,11 @@ static void deliver(void *state, struct weft_link *link, const struct weft_mail 
 	const struct announced *module = WEFT_CONTAINER(link, struct remote, link)->announced;
 	struct router *router = state;
 
+	/* So that tools see a switch's event before they see it passed on. */
+	if (WEFT_UNLIKELY(router->topics) && !router->tap_drained) {
+		router->tap_drained = true;
+		bus_drain_tap(router);
+	}
 	if (module && !module->backend->dead && module->backend->versions &&
 	    send_to(router, module, mail))
 		return;
@@ -151,16 +155,13 @@ static void switch_up(void *state)
 		backend_negotiate(router, backend);
 }
 
-static unsigned int poll_socket(void *state, uint64_t now, unsigned int room)
+static unsigned int poll_link(struct router *router, unsigned int room)
 {
-	struct router *router = state;
 	unsigned int taken = 0;
 
-	router->now = now;
-	supervisor_poll(router);
-	while (router->socket && taken < BURST && taken * MAILS_PER_MESSAGE < room) {
+	while (router->link.socket && taken < BURST && taken * MAILS_PER_MESSAGE < room) {
 		struct peer peer;
-		int len = router_receive(router, &peer);
+		int len = socket_receive(router, &router->link, &peer, NULL);
 
 		if (len < 0) {
 			/* Only now is it certain that no heartbeat waits unread. */
@@ -173,9 +174,41 @@ static unsigned int poll_socket(void *state, uint64_t now, unsigned int room)
 	return taken;
 }
 
+static unsigned int poll_sockets(void *state, uint64_t now, unsigned int room)
+{
+	struct router *router = state;
+	unsigned int taken;
+
+	router->now = now;
+	supervisor_poll(router);
+	if (router->epoll_fd < 0)
+		return poll_link(router, room);
+	sockets_look(router);
+	router->tap_drained = false;
+	taken = inject_poll(router, (room + 1) / 2);
+	/* A socket is read after all that may send on it, which can use up its wake-up. */
+	taken += poll_link(router, room - taken);
+	taken += curve_poll(router);
+	taken += management_poll(router);
+	return taken + bus_poll(router);
+}
+
 static int wait_fd(void *state)
 {
-	return ((struct router *)state)->fd;
+	const struct router *router = state;
+
+	return router->epoll_fd < 0 ? router->link.fd : router->epoll_fd;
+}
+
+static void info(void *state, struct rte_tel_data *dict)
+{
+	const struct router *router = state;
+
+	weft_report_text(dict, "bus",
+			 !router->tools[WEFT_TOOL_BUS].socket ? "off"
+			 : router->topics		      ? "subscribed"
+							      : "idle");
+	weft_report_number(dict, "injections", router->injections);
 }
 
 static void describe(void *state, struct rte_tel_data *peers)
@@ -227,8 +260,9 @@ static struct weft_link_driver driver = {
 	.describe_link = describe_link,
 	.deliver = deliver,
 	.switch_up = switch_up,
-	.poll = poll_socket,
+	.poll = poll_sockets,
 	.wait_fd = wait_fd,
+	.info = info,
 	.describe = describe,
 	.drops = drops,
 };

@@ -130,7 +130,7 @@ static void end_call(struct router *router, struct backend *backend,
 {
 	struct weft_mail mail = {.type = type, .nxid = msg->nxid};
 
-	if (msg->nxid && identify(backend, msg->module_id, &mail))
+	if (msg->nxid && msg->nxid != WEFT_NXID_NO_CALL && identify(backend, msg->module_id, &mail))
 		weft_control_end_call(router->control, &mail);
 }
 
@@ -163,6 +163,11 @@ void inbound_take(struct router *router, struct peer *peer, size_t len)
 	struct backend *backend = backend_find(router, peer);
 	struct weft_netide_msg msg;
 
+	/* An identity is free for any client to take once its connection has closed. */
+	if (backend && curve_is_on(router) && strcmp(backend->peer.key, peer->key) != 0) {
+		backend_remove(router, backend, "a client with another key has its identity");
+		backend = NULL;
+	}
 	peer->version = backend ? backend->peer.version : WEFT_NETIDE_1_4;
 	if (len > sizeof(router->inbound) || weft_netide_decode(router->inbound, len, &msg)) {
 		reject(router, peer, DROP_MALFORMED, "it is not one frame with one NetIDE message");
@@ -173,6 +178,8 @@ void inbound_take(struct router *router, struct peer *peer, size_t len)
 		return;
 	}
 	peer->version = msg.version;
+	if (WEFT_UNLIKELY(router->topics))
+		bus_show(router, FROM_BACKEND, peer, router->inbound, len);
 	if (backend)
 		backend_heard(router, backend);
 	if (msg.type == WEFT_NETIDE_MODULE_ANN)

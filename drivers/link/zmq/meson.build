@@ -1,9 +1,13 @@
 sources = files(
     'backend.c',
+    'bus.c',
     'command.c',
+    'curve.c',
     'driver.c',
     'inbound.c',
+    'inject.c',
+    'management.c',
     'socket.c',
     'supervisor.c',
 )
-deps = ['control', 'netide', 'zmq']
+deps = ['control', 'jansson', 'netide', 'zmq']

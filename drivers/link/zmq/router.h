@@ -1,15 +1,20 @@
-/* The ZeroMQ link: NetIDE Backends on a ROUTER socket, served by the control lcore. */
+/* The ZeroMQ link: NetIDE's Backends and tools, served by the control lcore. */
 #ifndef WEFT_LINK_ZMQ_ROUTER_H
 #define WEFT_LINK_ZMQ_ROUTER_H
 
 #include <sys/queue.h>
 
+#include <jansson.h>
+
 #include "weft_link_driver.h"
 #include "weft_netide.h"
+#include "weft_tap.h"
 
 #define MAX_BACKENDS 64
 #define MAX_BACKEND_MODULES 64
 #define MAX_NAME_LEN 255
+/* Of an injected message's target, only this much counts. */
+#define TARGET_LEN 2
 
 /* A Backend lists this version of NETIDE_MGMT in its HELLO to say that it knows Weft's additions.
  */
@@ -23,7 +28,11 @@
 	X(FOREIGN_MODULE, backend_foreign_module) \
 	X(QUEUE_FULL, backend_queue_full) \
 	X(GONE, backend_gone) \
-	X(DEAD, backend_dead)
+	X(DEAD, backend_dead) \
+	X(UNAUTHORIZED, curve_refused) \
+	X(BUS_OVERRUN, bus_overrun) \
+	X(TOOL_REFUSED, tool_refused) \
+	X(TOOL_UNREACHABLE, tool_unreachable)
 
 #define AS_ROUTER_DROP(constant, name) DROP_##constant,
 enum router_drop { ROUTER_DROPS(AS_ROUTER_DROP) ROUTER_DROP_KINDS };
@@ -35,12 +44,29 @@ static inline bool is_id(uint32_t id)
 	return id && id != UINT32_MAX;
 }
 
+/* As the bus numbers them. */
+enum direction {
+	FROM_BACKEND,
+	FROM_SHIM,
+	TO_BACKEND,
+	TO_SHIM
+};
+
+struct endpoint {
+	void *socket; /* NULL if it is off */
+	const char *name;
+	int fd;
+	bool unread;	 /* it may have input that its descriptor will not announce */
+	char bound[256]; /* with the port that it really has */
+};
+
 /* Where a message came from, and how to answer in kind. */
 struct peer {
 	uint8_t identity[255];
 	uint8_t identity_len;
 	bool delimited; /* an empty frame comes before its messages */
 	uint8_t version;
+	char key[WEFT_CURVE_KEY_SIZE]; /* that it has proved; empty without CURVE */
 };
 
 /* A module that the composition expects some Backend to announce. */
@@ -81,9 +107,14 @@ struct router {
 	struct weft_control *control;
 	const struct weft_config *config;
 	void *context;
-	void *socket; /* NULL if the link is off */
-	int fd;
-	char bound[256]; /* its endpoint, with the port that it really has */
+	struct endpoint link; /* for Backends */
+	struct endpoint tools[WEFT_TOOL_SOCKETS];
+	struct endpoint gate;		      /* where ZeroMQ asks whether a key may connect */
+	int epoll_fd;			      /* of all those; -1 if there is only the link */
+	char public_key[WEFT_CURVE_KEY_SIZE]; /* empty without CURVE */
+	unsigned int topics;		      /* a bit for each that has a subscriber on the bus */
+	bool tap_drained;		      /* since the last poll */
+	uint64_t injections;
 	uint64_t now;
 	uint32_t last_id;
 	unsigned int backend_count;
@@ -92,17 +123,61 @@ struct router {
 	TAILQ_HEAD(, supervised) supervised; /* oldest first */
 	uint64_t next_look;		     /* at their processes */
 	uint64_t drops[ROUTER_DROP_KINDS];
+	struct weft_tapped tapped;
 	uint8_t inbound[WEFT_NETIDE_HEADER_LEN + 2 + UINT16_MAX];
 	uint8_t outbound[WEFT_NETIDE_HEADER_LEN + 2 + UINT16_MAX];
 };
 
 /* socket.c */
-int router_open(struct router *router, const char *endpoint, struct weft_error *err);
-void router_close(struct router *router);
-/* Into `inbound`. Returns the length, which may be more than fits; or -EAGAIN if there is none. */
-int router_receive(struct router *router, struct peer *peer);
+int sockets_open(struct router *router, struct weft_error *err);
+void sockets_close(struct router *router);
+/* Marks those whose descriptor is readable as `unread`. Needs `epoll_fd`. */
+void sockets_look(const struct router *router);
+/* Returns 0 or a positive errno. */
+int socket_open(struct router *router, struct endpoint *endpoint, int type, const char *address);
+int socket_set(const struct endpoint *endpoint, int option, int value);
+/*
+ * From a ROUTER into `inbound`. Returns the length, which may be more than fits; 0 for the wrong
+ * frames; or -EAGAIN if there is none. With `target`, a frame comes first whose start goes there.
+ */
+int socket_receive(struct router *router, struct endpoint *endpoint, struct peer *peer,
+		   char *target);
 /* Returns 0, -EAGAIN if the peer's queue is full, or -EHOSTUNREACH if it has gone. */
+int socket_send(struct router *router, const struct endpoint *endpoint, const struct peer *peer,
+		struct weft_netide_msg *msg);
+/* The same on the Backend link, and shown on the bus. */
 int router_send(struct router *router, const struct peer *peer, struct weft_netide_msg *msg);
+
+/* Each *_poll() takes a burst of its socket's input, and returns how much. */
+
+/* curve.c */
+static inline bool curve_is_on(const struct router *router)
+{
+	return router->config->zmq.secret_key[0];
+}
+
+int curve_start(struct router *router, struct weft_error *err);
+/* For a socket that is not bound yet. Returns 0, or sets errno. */
+int curve_protect(const struct router *router, const struct endpoint *endpoint);
+bool curve_allows_module(const struct router *router, const struct peer *peer, const char *name);
+unsigned int curve_poll(struct router *router);
+
+/* bus.c */
+int bus_start(struct router *router, struct weft_error *err);
+unsigned int bus_poll(struct router *router);
+/* These three are for a bus that has `topics`. */
+unsigned int bus_drain_tap(struct router *router);
+void bus_show(struct router *router, enum direction direction, const struct peer *peer,
+	      const uint8_t *message, size_t len);
+void bus_tell_loss(struct router *router, const struct backend *backend, const char *why);
+/* A JSON string, even of bytes that are not UTF-8. */
+json_t *json_text(const char *text);
+
+/* inject.c */
+unsigned int inject_poll(struct router *router, unsigned int room);
+
+/* management.c */
+unsigned int management_poll(struct router *router);
 
 /* backend.c */
 struct backend *backend_find(const struct router *router, const struct peer *peer);

@@ -14,6 +14,7 @@ struct supervised {
 	struct weft_child child;
 	bool wanted;	  /* its link is open */
 	uint32_t backend; /* the id of the Backend that the process has announced, or 0 */
+	char public_key[WEFT_CURVE_KEY_SIZE]; /* of a pair that is made for it, with CURVE */
 	char *name;
 	char *folder;
 	char *argv[5];
@@ -23,7 +24,7 @@ struct supervised {
 /* command.c */
 bool command_is_given(const struct weft_link_request *request);
 int command_check(const struct weft_link_request *request, struct weft_error *err);
-/* For a request that has passed the check. NULL if memory has run out. */
+/* For a request that has passed the check. NULL for want of memory or of a key. */
 struct supervised *command_make(const struct router *router,
 				const struct weft_link_request *request);
 void command_free(struct supervised *module);

@@ -104,7 +104,7 @@ class Module:
 class Backend:
     """A DEALER. Each message that it gets must be in its own NetIDE version and framing."""
 
-    def __init__(self, lab, endpoint, name, *, netide=5, delimited=False):
+    def __init__(self, lab, endpoint, name, *, netide=5, delimited=False, options=()):
         self.name = name
         self.netide = netide
         self.prefix = [b""] if delimited else []
@@ -116,6 +116,8 @@ class Backend:
         self.socket.setsockopt(zmq.LINGER, 0)
         self.socket.setsockopt(zmq.SNDTIMEO, int(TIMEOUT * 1000))
         self.socket.setsockopt(zmq.IPV6, "[" in endpoint)
+        for option, value in options:
+            self.socket.setsockopt(option, value)
         self.socket.connect(endpoint)
 
     def close(self):

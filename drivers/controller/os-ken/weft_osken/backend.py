@@ -132,6 +132,8 @@ class Backend:
             # Until our announcement is answered, these only echo what we sent before it.
             if self._id is not None:
                 self._start_over("the engine does not know this Backend")
+        elif not message.payload:
+            self._warn("the engine refuses a module or a message; its log says why")
         elif spoken:
             self._warn("the apps speak OpenFlow %s, but the engine only %s",
                        netide.version_names(self._versions), netide.version_names(spoken))

@@ -4,10 +4,13 @@
 import collections
 import contextlib
 import signal
+import sys
 
 import zmq
 from eventlet import hubs, patcher
 from os_ken.lib import hub
+
+from .curve import Keys
 
 # As they were before eventlet replaced them with green ones.
 _os = patcher.original("os")
@@ -18,6 +21,7 @@ _time = patcher.original("time")
 _BATCH = 256
 _OUTBOX_LIMIT = 1024
 _NOBLOCK = int(zmq.NOBLOCK)
+_TROUBLES = zmq.EVENT_DISCONNECTED | zmq.EVENT_HANDSHAKE_FAILED_AUTH
 
 
 class Link:
@@ -27,7 +31,8 @@ class Link:
     that signal. So whoever uses the socket while the reader sleeps wakes it to look again.
     """
 
-    def __init__(self, endpoint: str, identity: str, heartbeat_interval: float) -> None:
+    def __init__(self, endpoint: str, identity: str, heartbeat_interval: float,
+                 keys: Keys | None = None) -> None:
         self.endpoint = endpoint
         self.heartbeat: bytes | None = None  # what to send at each interval
         self.epoch = 0  # a frame makes sense only to the engine of the epoch in which it arose
@@ -37,12 +42,18 @@ class Link:
         self._outbox: collections.deque[bytes] = collections.deque()
 
         self._socket = zmq.Context.instance().socket(zmq.DEALER)
-        self._socket.setsockopt(zmq.IDENTITY, identity.encode())
+        if keys:
+            # No identity: with CURVE the engine lets no connection take over another's.
+            self._socket.setsockopt(zmq.CURVE_SERVERKEY, keys.engine)
+            self._socket.setsockopt(zmq.CURVE_PUBLICKEY, keys.public)
+            self._socket.setsockopt(zmq.CURVE_SECRETKEY, keys.secret)
+        else:
+            self._socket.setsockopt(zmq.IDENTITY, identity.encode())
         self._socket.setsockopt(zmq.LINGER, 0)
         self._socket.setsockopt(zmq.IPV6, "[" in endpoint)
         # Nothing is kept for a later connection: the next engine would not understand it.
         self._socket.setsockopt(zmq.IMMEDIATE, 1)
-        self._monitor = self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+        self._monitor = self._socket.get_monitor_socket(_TROUBLES)
         self._socket.connect(endpoint)
 
         self._bell = _os.eventfd(0, _os.EFD_NONBLOCK | _os.EFD_CLOEXEC)
@@ -86,13 +97,16 @@ class Link:
         _os.eventfd_write(self._bell, 1)
 
     def receive(self, timeout: float) -> list[bytes]:
-        """A batch of frames, which may be empty. Raises ConnectionError if the engine has gone."""
+        """A batch of frames, which may be empty.
+
+        Raises ConnectionError if the engine has gone, and PermissionError if it refuses our key.
+        """
         frames = self._exchange()
         if frames:
             return frames
         if self._monitor.poll(0):
-            self._monitor.recv_multipart()
-            raise ConnectionError
+            event = int.from_bytes(self._monitor.recv_multipart()[0][:2], sys.byteorder)
+            raise ConnectionError if event == zmq.EVENT_DISCONNECTED else PermissionError
         self._asleep = True
         with contextlib.suppress(TimeoutError):
             hubs.trampoline(self._any_ready.fileno(), read=True, timeout=timeout,

@@ -14,7 +14,7 @@ import zmq
 from os_ken import __version__, cfg, log
 from os_ken.lib import hub
 
-from . import hooks
+from . import curve, hooks
 from .backend import Backend
 from .link import Link
 from .loader import Apps, UsageError, read_modules
@@ -25,6 +25,8 @@ _DEFAULT_ENGINE = "tcp://127.0.0.1:5555"
 _OPTIONS = [
     cfg.StrOpt("engine", help="the engine's ZeroMQ endpoint (default $WEFT_BACKEND_ENDPOINT, "
                               f"or {_DEFAULT_ENGINE})"),
+    cfg.StrOpt("curve-key-file", help="our ZeroMQ certificate, with its secret key"),
+    cfg.StrOpt("curve-engine-key-file", help="the engine's public ZeroMQ certificate"),
     cfg.FloatOpt("heartbeat-interval", default=5.0, min=0.01,
                  help="seconds between heartbeats to the engine (default 5)"),
 ]
@@ -60,11 +62,12 @@ def _stop_on_signal(backend: Backend) -> None:
 
 
 def _serve() -> None:
+    keys = curve.find_keys(cfg.CONF.curve_key_file, cfg.CONF.curve_engine_key_file)
     modules = read_modules(cfg.CONF.app_lists + cfg.CONF.app, os.environ.get("WEFT_MODULE_ID", ""))
     engine = cfg.CONF.engine or os.environ.get("WEFT_BACKEND_ENDPOINT", _DEFAULT_ENGINE)
     name = f"backend-os-ken-{os.getpid()}"
     try:
-        link = Link(engine, name, cfg.CONF.heartbeat_interval)
+        link = Link(engine, name, cfg.CONF.heartbeat_interval, keys)
     except zmq.ZMQError as error:
         raise UsageError(f"--engine {engine}: {os.strerror(error.errno or 0)}; "
                          "expected tcp://HOST:PORT or ipc://PATH") from error
@@ -73,7 +76,11 @@ def _serve() -> None:
     apps.start()
     backend = Backend(link, name, modules, apps.versions)
     _stop_on_signal(backend)
-    backend.run()
+    try:
+        backend.run()
+    except PermissionError as error:
+        raise UsageError(f"the engine at {engine} refuses our key; "
+                         "add it to its curve.clients, with the modules' ids") from error
     try:
         with hub.Timeout(_STOP_SECONDS):
             apps.stop()
