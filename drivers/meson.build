@@ -2,7 +2,9 @@
 drivers = [
     'stream/socket',
     'stream/dpdk',
+    'stream/tls',
     'link/native',
+    'link/openflow',
     'link/zmq',
     'module',
 ]

@@ -9,7 +9,9 @@ deps = [
     'whole/engine',
     'drivers/stream/socket',
     'drivers/stream/dpdk',
+    'drivers/stream/tls',
     'drivers/link/native',
+    'drivers/link/openflow',
     'drivers/link/zmq',
     'drivers/module',
 ]

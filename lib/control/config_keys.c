@@ -24,7 +24,7 @@ struct key {
 
 	weft_config_set_fn *set; /* for a string */
 
-	/* For a number or a truth value: its member of struct weft_config. */
+	/* For a number, a truth value or a path: its member of struct weft_config. */
 	size_t offset;
 	size_t size;
 	uint64_t min;
@@ -96,19 +96,41 @@ static int read_modules(WEFT_UNUSED struct weft_config *config, WEFT_UNUSED cons
 	return 0;
 }
 
-/* A path in the file is relative to the file. */
-static int set_composition(struct weft_config *config, const char *text, struct weft_error *err)
+static int read_tools(struct weft_config *config, WEFT_UNUSED const struct key *key,
+		      struct weft_json value, struct weft_error *err)
 {
-	const char *start = text + strspn(text, WEFT_TEXT_BLANKS);
-	const char *slash = *start == '/' ? NULL : strrchr(config->path, '/');
-	int folder_len = slash ? slash + 1 - config->path : 0;
-	int len = weft_text_trimmed_len(start);
+	return weft_config_read_tools(config, value, err);
+}
 
-	if (len == 0)
-		return weft_fail(err, -EINVAL, "the path is empty; leave the key out to have none");
-	if (asprintf(&config->composition, "%.*s%.*s", folder_len, config->path, len, start) >= 0)
+static int read_curve(struct weft_config *config, WEFT_UNUSED const struct key *key,
+		      struct weft_json value, struct weft_error *err)
+{
+	return weft_config_read_curve(config, value, err);
+}
+
+/* A path, or null. A relative one starts at the file's folder. */
+static int read_path(struct weft_config *config, const struct key *key, struct weft_json value,
+		     struct weft_error *err)
+{
+	char **member = (char **)((char *)config + key->offset);
+	const char *text = "";
+	const char *slash;
+	int len;
+
+	if (weft_json_is_null(value))
 		return 0;
-	config->composition = NULL;
+	if (weft_json_string(value, &text, err))
+		return -EINVAL;
+	text += strspn(text, WEFT_TEXT_BLANKS);
+	len = weft_text_trimmed_len(text);
+	if (len == 0)
+		return weft_json_fail(value, err,
+				      "the path is empty; leave the key out to have none");
+	slash = *text == '/' ? NULL : strrchr(config->path, '/');
+	if (asprintf(member, "%.*s%.*s", slash ? (int)(slash + 1 - config->path) : 0, config->path,
+		     len, text) >= 0)
+		return 0;
+	*member = NULL;
 	return weft_fail(err, -ENOMEM, "out of memory");
 }
 
@@ -139,11 +161,16 @@ static int add_version(struct weft_config *config, const char *text, struct weft
 #define MILLISECONDS(member) SCALED(member, 1, HOUR_MS, WEFT_MS)
 
 static const struct key keys[] = {
-	{NULL, "composition", "null", read_string_or_null, .set = set_composition},
+	{NULL, "composition", "null", read_path, MEMBER(composition)},
 	{NULL, "listen", "\"tcp:127.0.0.1:6653\"", read_strings, .set = weft_config_add_listen},
 	{"backends", "endpoint", "\"tcp://127.0.0.1:5555\"", read_string_or_null,
 	 .set = weft_config_set_backends},
 	{"backends", "timeout_ms", "15000", MILLISECONDS(backend_timeout)},
+	{"tls", "certificate", "null", read_path, MEMBER(engine.tls.certificate)},
+	{"tls", "key", "null", read_path, MEMBER(engine.tls.key)},
+	{"tls", "ca", "null", read_path, MEMBER(engine.tls.ca)},
+	{NULL, "tools", "{}", .read = read_tools},
+	{NULL, "curve", "null", .read = read_curve},
 	{NULL, "workers", "1", COUNT(workers, 1, WEFT_ENGINE_MAX_WORKERS)},
 	{NULL, "spin", "false", read_bool, MEMBER(engine.spin)},
 	{NULL, "log_level", "\"info\"", read_string, .set = weft_config_set_log_level},
@@ -153,6 +180,7 @@ static const struct key keys[] = {
 	{"transactions", "deadline_ms", "1000", MILLISECONDS(engine.deadline)},
 	{"transactions", "quiet_time_ms", "20", MILLISECONDS(engine.quiet_time)},
 	{"limits", "switches", "2048", COUNT(engine.max_switches, 1, 65535)},
+	{"limits", "module_connections", "2048", COUNT(engine.max_channels, 0, 1 << 20)},
 	{"limits", "half_open", "1024", COUNT(engine.max_half_open, 1, 65535)},
 	{"limits", "transactions", "4096", COUNT(engine.max_transactions, 128, 65536)},
 	{"limits", "switch_transactions", "256", COUNT(engine.max_switch_transactions, 64, 65536)},

@@ -1,7 +1,9 @@
 sources = files(
+    'child.c',
     'config.c',
     'config_keys.c',
     'config_values.c',
+    'config_zmq.c',
     'control.c',
     'drivers.c',
     'modules.c',

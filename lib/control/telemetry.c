@@ -73,6 +73,9 @@ static int query_info(struct weft_control *control, struct query *query)
 	weft_report_text(reply, "composition",
 			 control->current->path ? control->current->path : "");
 	weft_report_number(reply, "composition_loads", control->loads);
+	for (unsigned int i = 0; i < control->service_count; i++)
+		if (control->services[i].driver->info)
+			control->services[i].driver->info(control->services[i].state, reply);
 	listeners = weft_report_list(reply, "listeners");
 	for (unsigned int i = 0; weft_net_listener(net, i); i++)
 		weft_report_item(listeners, weft_net_listener(net, i));
@@ -159,11 +162,15 @@ static void describe_module(const struct weft_control *control, unsigned int ind
 {
 	const struct release *release = control->current;
 	const struct weft_link *link = release->program.links[index];
+	const struct weft_link_driver *driver = release->services[index]->driver;
+	bool up = driver->is_up ? driver->is_up(link) : weft_engine_link_versions(link);
 	struct totals totals;
 
 	weft_report_text(dict, "id", release->program.spec->modules[index].id);
-	weft_report_text(dict, "link", release->services[index]->driver->name);
-	weft_report_text(dict, "state", weft_engine_link_versions(link) ? "up" : "down");
+	weft_report_text(dict, "link", driver->name);
+	weft_report_text(dict, "state", up ? "up" : "down");
+	if (driver->describe_link)
+		driver->describe_link(link, dict);
 	totals.count = 0;
 	for (unsigned int i = 0; i < weft_engine_workers(control->engine); i++)
 		weft_engine_link_counters(control->engine, i, link, add_total, &totals);

@@ -67,6 +67,7 @@ static void worker_destroy(struct weft_worker *worker)
 	free_ring(worker->outbox);
 	rte_mempool_free(worker->transactions);
 	tracker_free(&worker->tracker);
+	tap_free(worker->tap);
 	weft_rules_store_destroy(worker->rules);
 	rte_free(worker->calls);
 	rte_free(worker->sessions);
@@ -139,16 +140,34 @@ static struct weft_worker *worker_create(struct weft_engine *engine,
 	return worker;
 }
 
+/* On a worker. There may be no session for mail_log() to name, but its rate limit holds. */
+static void log_tls_fault(struct weft_poller *poller, const char *peer, const char *why)
+{
+	struct weft_worker *worker = weft_poller_user(poller);
+	struct weft_mail mail = {.type = WEFT_MAIL_LOG, .origin = WEFT_LOG_WARNING};
+	char line[500];
+
+	if (!worker->lines_left)
+		return;
+	worker->lines_left--;
+	snprintf(line, sizeof(line), "connection from %s: closed: %s", peer, why);
+	mail_send(worker, &mail, line, strlen(line) + 1);
+}
+
 static int engine_init(struct weft_engine *engine, const struct weft_engine_params *params,
 		       const unsigned int *lcores, struct weft_error *err)
 {
 	const struct weft_net_params net = {.pollers = engine->worker_count,
 					    /* A few more, to refuse them with a reason. */
-					    .max_streams = params->max_switches + 16,
+					    .max_streams = params->max_switches +
+							   params->max_channels + 16,
 					    .max_half_open = params->max_half_open,
 					    .high_water = HIGH_WATER,
 					    .max_queued = params->max_queued,
-					    .mbufs = params->mbufs};
+					    .mbufs = params->mbufs,
+					    .handshake_timeout = params->handshake_timeout,
+					    .tls = params->tls,
+					    .tls_fault = log_tls_fault};
 
 	engine->wake_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
 	if (engine->wake_fd < 0)
@@ -198,6 +217,12 @@ int weft_engine_listen(struct weft_engine *engine, const char *uri, struct weft_
 	return weft_net_listen(engine->net, uri, &session_handler, err);
 }
 
+struct weft_target *weft_engine_target(struct weft_engine *engine, const char *uri,
+				       struct weft_error *err)
+{
+	return weft_net_target(engine->net, uri, err);
+}
+
 int weft_engine_start(struct weft_engine *engine, struct weft_error *err)
 {
 	int error = weft_net_start(engine->net, err);
@@ -226,6 +251,12 @@ static void announce(struct weft_engine *engine)
 void weft_engine_stop(struct weft_engine *engine)
 {
 	__atomic_store_n(&engine->stopping, true, __ATOMIC_RELAXED);
+	announce(engine);
+}
+
+void weft_tap_set(struct weft_engine *engine, bool on)
+{
+	__atomic_store_n(&engine->tapping, on, __ATOMIC_RELAXED);
 	announce(engine);
 }
 
@@ -371,7 +402,8 @@ bool weft_engine_doze(struct weft_engine *engine)
 	__atomic_store_n(&engine->dozing, true, __ATOMIC_RELAXED);
 	__atomic_thread_fence(__ATOMIC_SEQ_CST);
 	for (unsigned int i = 0; i < engine->worker_count; i++)
-		if (!rte_ring_empty(engine->workers[i]->outbox))
+		if (!rte_ring_empty(engine->workers[i]->outbox) ||
+		    !tap_is_empty(engine->workers[i]->tap))
 			return false;
 	return true;
 }

@@ -1,4 +1,5 @@
 sources = files(
+    'channel.c',
     'command.c',
     'dispatch.c',
     'engine.c',
@@ -12,6 +13,7 @@ sources = files(
     'report.c',
     'route.c',
     'session.c',
+    'tap.c',
     'tracker.c',
     'worker.c',
 )

@@ -61,6 +61,7 @@ static void follow_engine(struct weft_worker *worker)
 	if (WEFT_LIKELY(generation == worker->generation))
 		return;
 	worker->generation = generation;
+	tap_follow_engine(worker);
 	routes_follow_engine(worker);
 	if (!worker->stop_by && __atomic_load_n(&engine->stopping, __ATOMIC_RELAXED))
 		worker->stop_by = worker->now + DRAIN_TIME;
@@ -103,6 +104,8 @@ static unsigned int run_once(struct weft_worker *worker)
 	}
 	if (WEFT_UNLIKELY(!TAILQ_EMPTY(&worker->owing)))
 		ownership_pay_debts(worker);
+	if (WEFT_UNLIKELY(worker->stalled_slots))
+		channels_resume(worker);
 	dispatch_run(worker);
 	sessions_reap(worker);
 	work += sessions_resume(worker);

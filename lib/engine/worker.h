@@ -10,6 +10,7 @@
 #include "weft_framer.h"
 #include "weft_log.h"
 #include "weft_rules.h"
+#include "weft_tap.h"
 
 _Static_assert(WEFT_RULES_TAG_BITS <= XID_KIND_SHIFT, "an xid holds a tag");
 _Static_assert(WEFT_LINK_SLOTS <= WEFT_RULES_SLOTS,
@@ -77,9 +78,17 @@ struct weft_session {
 	uint64_t forgotten; /* slots of the modules whose rules are yet to go */
 	/* The last transaction under a plan whose rules are all to be deleted, or NULL. */
 	struct transaction *wipe_after;
-	bool spilling;	     /* its output waits in `rules`, as the stream has enough */
-	bool owing;	     /* that, or `rules` has letters */
-	unsigned int credit; /* events that it may bring although its output is backed up */
+	/* So that one test on the way out covers both. */
+	union {
+		struct {
+			bool spilling; /* its output waits in `rules`, as the stream has enough */
+			bool tapped;   /* tools get a copy of its messages */
+		};
+		uint16_t diverted;
+	};
+	uint8_t tapped_ahead; /* messages that have been copied and not yet taken */
+	bool owing;	      /* it is spilling, or `rules` has letters */
+	unsigned int credit;  /* events that it may bring although its output is backed up */
 
 	uint8_t *features;		      /* a block with the FEATURES_REPLY */
 	TAILQ_ENTRY(weft_session) entry;      /* among the worker's free, live or ending ones */
@@ -188,7 +197,9 @@ struct weft_worker {
 	unsigned int open;		     /* transactions */
 	unsigned int open_before;	     /* of those, under `draining` */
 	uint64_t remote_slots;
-	uint64_t due_slots; /* native modules with calls to be made */
+	uint64_t channel_slots; /* of those, the modules with a channel for each switch */
+	uint64_t stalled_slots; /* and of those, the ones with a channel that is not read */
+	uint64_t due_slots;	/* native modules with calls to be made */
 
 	struct weft_session *sessions;
 	uint64_t next_serial;
@@ -204,6 +215,8 @@ struct weft_worker {
 	uint32_t open_calls;
 	uint32_t next_nxid;
 	struct tracker tracker;
+	struct tap *tap; /* NULL without a tools bus */
+	bool tapping;
 
 	uint64_t counters[WEFT_COUNTER_KINDS];
 	uint64_t drops[WEFT_DROP_KINDS];
@@ -232,6 +245,7 @@ struct weft_engine {
 	/* Written by the control lcore, seldom; each is read after an acquire of `generation`. */
 	const struct weft_program *program;
 	bool stopping;
+	bool tapping;
 	uint64_t generation;
 
 	/* The control lcore's own. */
@@ -281,6 +295,8 @@ void routes_follow_engine(struct weft_worker *worker);
 /* Lets go of the earlier program if its last transaction has ended. */
 void routes_settle(struct weft_worker *worker);
 struct route *route_find(struct weft_worker *worker, uint32_t link);
+/* The modules no longer know of the switch. Call ownership_sync() next. */
+void routes_forget(struct weft_session *session, uint64_t slots);
 void routes_plan(struct weft_session *session);
 /* Tells the modules that are up, and have not heard of it, of the switch. */
 void routes_connect(struct weft_session *session);
@@ -291,6 +307,11 @@ void route_tell(struct weft_session *session, struct route *route, enum weft_eve
 /* The same, but it returns false where that would shed the message. */
 bool route_try_tell(struct weft_session *session, struct route *route, enum weft_event_type type,
 		    const uint8_t *message, uint32_t address);
+
+/* channel.c */
+void channels_reach(struct weft_session *session, struct route *route);
+void channels_part(struct weft_session *session, uint64_t slots);
+void channels_resume(struct weft_worker *worker);
 
 /* ownership.c */
 /* For a session with a new plan. Returns the slots of the modules that must start anew. */
@@ -344,6 +365,16 @@ static inline bool is_packet_in(const struct weft_session *session, const uint8_
 	return weft_load16(message) == (session->version << 8 | WEFT_OF_PACKET_IN);
 }
 
+/* tap.c */
+void tap_free(struct tap *tap);
+bool tap_is_empty(const struct tap *tap);
+void tap_follow_engine(struct weft_worker *worker);
+/* These two are for a session that is `tapped`. The second stands in for receive_messages(). */
+void tap_copy(struct weft_session *session, const uint8_t *message, bool outbound);
+weft_framer_fn tap_receive;
+/* Takes a command whose link is WEFT_TOOL_LINK. */
+void tap_ask(struct weft_worker *worker, const struct weft_mail *mail);
+
 /* reply.c */
 /* A reply, an error or another message with an xid of ours. */
 void reply_return(struct weft_session *session, const uint8_t *message);
@@ -379,8 +410,8 @@ static inline struct transaction *job_transaction(const struct job *job)
 bool remote_call(struct job *job);
 void remote_forget(struct job *job);
 void remote_take_mail(struct weft_worker *worker, const struct weft_mail *mail);
-/* Fails a module's open calls: all of them, or the packets of one session. */
-void remote_fail(struct route *route, const struct weft_session *session);
+/* Fails a module's open calls: of one session, or of all if that is NULL. */
+void remote_fail(struct route *route, const struct weft_session *session, bool only_packets);
 void remote_expire(struct weft_worker *worker);
 
 /* command.c */

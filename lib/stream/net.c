@@ -13,7 +13,7 @@ void weft_stream_register(struct weft_stream_driver *driver)
 	registry = driver;
 }
 
-static void fail_for_scheme(struct weft_error *err)
+static void fail_for_scheme(bool listen, struct weft_error *err)
 {
 	char schemes[128] = "";
 	size_t len = 0;
@@ -21,7 +21,12 @@ static void fail_for_scheme(struct weft_error *err)
 	for (const struct weft_stream_driver *d = registry; d && len < sizeof(schemes); d = d->next)
 		len += snprintf(schemes + len, sizeof(schemes) - len, "%s'%s:'", len ? " or " : "",
 				d->scheme);
-	weft_fail(err, -EINVAL, "the address must start with %s", schemes);
+	if (listen && weft_layer_scheme())
+		weft_fail(err, -EINVAL,
+			  "the address must start with %s, or for TLS with '%s:' or 'DRIVER+%s:'",
+			  schemes, weft_layer_scheme(), weft_layer_scheme());
+	else
+		weft_fail(err, -EINVAL, "the address must start with %s", schemes);
 }
 
 static const char *address_of(const char *uri)
@@ -36,10 +41,11 @@ static const struct weft_stream_driver *driver_for(const char *uri, bool listen,
 	for (const struct weft_stream_driver *d = registry; d; d = d->next) {
 		size_t len = strlen(d->scheme);
 
-		if (strncmp(uri, d->scheme, len) == 0 && uri[len] == ':')
+		if ((strncmp(uri, d->scheme, len) == 0 && uri[len] == ':') ||
+		    (listen && weft_layer_over(uri, d->scheme)))
 			return d->check(address_of(uri), listen, err) < 0 ? NULL : d;
 	}
-	fail_for_scheme(err);
+	fail_for_scheme(listen, err);
 	return NULL;
 }
 
@@ -96,8 +102,8 @@ static const struct net_driver *use_driver(struct weft_net *net, const char *uri
 
 	if (!ops)
 		return NULL;
-	if (net->started) {
-		weft_fail(err, -EBUSY, "addresses must be added before the net starts");
+	if (net->started && listen) {
+		weft_fail(err, -EBUSY, "listeners must be added before the net starts");
 		return NULL;
 	}
 	for (unsigned int i = 0; i < net->driver_count; i++)
@@ -112,7 +118,21 @@ static const struct net_driver *use_driver(struct weft_net *net, const char *uri
 	if (!state)
 		return NULL;
 	net->drivers[net->driver_count] = (struct net_driver){ops, state};
-	return &net->drivers[net->driver_count++];
+	/* On a running net it has yet to be started, and then joins. */
+	return &net->drivers[net->started ? net->driver_count : net->driver_count++];
+}
+
+/* For a driver that is new to a running net. Returns `place`, or NULL with the driver given up. */
+static void *join(struct weft_net *net, const struct net_driver *driver, void *place,
+		  struct weft_error *err)
+{
+	if (!place || driver->ops->start(driver->state, err) < 0) {
+		driver->ops->destroy(driver->state);
+		return NULL;
+	}
+	/* Pairs with the acquire in net_driver_count(). */
+	__atomic_store_n(&net->driver_count, net->driver_count + 1, __ATOMIC_RELEASE);
+	return place;
 }
 
 static int add_listener(struct weft_net *net, const char *uri,
@@ -125,6 +145,10 @@ static int add_listener(struct weft_net *net, const char *uri,
 
 	if (!driver)
 		return -EINVAL;
+	if (weft_layer_named(uri))
+		handler = weft_layer_wrap(net, handler, err);
+	if (!handler)
+		return -EINVAL;
 	rc = driver->ops->listen(driver->state, address_of(uri), handler, bound, sizeof(bound),
 				 err);
 	if (rc < 0)
@@ -132,8 +156,8 @@ static int add_listener(struct weft_net *net, const char *uri,
 	names = reallocarray(net->listeners, net->listener_count + 1, sizeof(*names));
 	if (names)
 		net->listeners = names;
-	if (!names ||
-	    asprintf(&names[net->listener_count], "%s:%s", driver->ops->scheme, bound) < 0)
+	if (!names || asprintf(&names[net->listener_count], "%.*s%s", (int)(address_of(uri) - uri),
+			       uri, bound) < 0)
 		return weft_fail(err, -ENOMEM, "out of memory");
 	net->listener_count++;
 	return 0;
@@ -153,6 +177,8 @@ struct weft_target *weft_net_target(struct weft_net *net, const char *uri, struc
 	void *place = driver ? driver->ops->target(driver->state, address_of(uri), err) : NULL;
 	struct weft_target *target;
 
+	if (driver == &net->drivers[net->driver_count])
+		place = join(net, driver, place, err);
 	if (!place) {
 		weft_fail_within(err, -EINVAL, "%s", uri);
 		return NULL;
@@ -198,6 +224,8 @@ void weft_net_destroy(struct weft_net *net)
 		return;
 	for (unsigned int i = 0; i < net->driver_count; i++)
 		net->drivers[i].ops->destroy(net->drivers[i].state);
+	if (net->layer)
+		net->layer->destroy(net->layer_state);
 	while (net->targets) {
 		struct weft_target *target = net->targets;
 
@@ -218,4 +246,6 @@ void weft_net_counters(const struct weft_net *net, unsigned int poller, bool dro
 {
 	for (unsigned int i = 0; i < net->driver_count; i++)
 		net->drivers[i].ops->counters(net->drivers[i].state, poller, drops, report, arg);
+	if (net->layer)
+		net->layer->counters(net->layer_state, poller, drops, report, arg);
 }

@@ -2,7 +2,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "router.h"
+#include "supervisor.h"
 
 struct backend *backend_find(const struct router *router, const struct peer *peer)
 {
@@ -77,7 +77,8 @@ static bool tie(const struct router *router, const char *name, struct announced 
 void remote_attach(struct router *router, struct remote *remote)
 {
 	LIST_INSERT_HEAD(&router->remotes, remote, entry);
-	tie(router, remote->name, find_announced(router, remote->name));
+	/* A module that names a command waits for that command's Backend. */
+	tie(router, remote->name, remote->supervised ? NULL : find_announced(router, remote->name));
 }
 
 void remote_detach(struct remote *remote)
@@ -113,7 +114,15 @@ static void backend_die(struct router *router, struct backend *backend, const ch
 	WEFT_LOG_LIMITED(WEFT_LOG_WARNING, "Backend %s is dead: %s", backend->name, why);
 	router->drops[DROP_DEAD]++;
 	backend->dead = true;
+	if (router->topics)
+		bus_tell_loss(router, backend, why);
 	restart_all(router, backend);
+}
+
+void backend_remove(struct router *router, struct backend *backend, const char *why)
+{
+	backend_die(router, backend, why);
+	backend_free(router, backend);
 }
 
 void backend_heard(struct router *router, struct backend *backend)
@@ -179,6 +188,18 @@ static struct backend *add_backend(struct router *router, const struct peer *pee
 	return backend;
 }
 
+static bool may_announce(struct router *router, const struct backend *backend, const char *name)
+{
+	if (curve_allows_module(router, &backend->peer, name))
+		return true;
+	router->drops[DROP_UNAUTHORIZED]++;
+	WEFT_LOG_LIMITED(
+		WEFT_LOG_WARNING,
+		"Backend %s may not run the module %s; see its key's modules in curve.clients",
+		backend->name, name);
+	return false;
+}
+
 static struct announced *add_module(struct router *router, struct backend *backend,
 				    const char *name, uint32_t id)
 {
@@ -195,6 +216,7 @@ static struct announced *add_module(struct router *router, struct backend *backe
 	backend->module_count++;
 	*module = (struct announced){.backend = backend, .id = id};
 	memcpy(module->name, name, strlen(name) + 1);
+	supervisor_note(router, backend, name);
 	if (tie(router, name, module))
 		WEFT_LOG_LIMITED(WEFT_LOG_INFO, "module %s %s Backend %s", name,
 				 earlier ? "is taken over by" : "runs in", backend->name);
@@ -227,6 +249,9 @@ void backend_announce(struct router *router, const struct peer *peer,
 	if (name[0] && !backend && !is_id(msg->module_id)) {
 		backend = add_backend(router, peer, name);
 		ack.module_id = backend ? backend->id : 0;
+	} else if (name[0] && backend && !may_announce(router, backend, name)) {
+		inbound_refuse(router, peer, backend->id, 0);
+		return;
 	} else if (name[0] && backend) {
 		module = add_module(router, backend, name, ++router->last_id);
 		ack.module_id = module ? module->id : 0;
@@ -295,7 +320,7 @@ void backend_hello(struct router *router, struct backend *backend,
 		return;
 	}
 	/* One that has announced nothing but itself, as Floodlight's does, is the module. */
-	if (!backend->module_count)
+	if (!backend->module_count && may_announce(router, backend, backend->name))
 		add_module(router, backend, backend->name, backend->id);
 	backend->offered = offered & router->config->engine.versions;
 	backend->additions = weft_netide_versions(msg, WEFT_NETIDE_MGMT) >> WEFT_ADDITIONS & 1;

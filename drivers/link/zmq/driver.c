@@ -2,7 +2,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "router.h"
+#include "supervisor.h"
 #include "weft_report.h"
 
 /* Messages that are taken before the workers' mail gets its turn. */
@@ -21,13 +21,14 @@ static int check(const struct weft_link_request *request, struct weft_error *err
 	if (weft_json_present(request->settings))
 		return weft_json_fail(request->settings, err,
 				      "only native modules take settings from this file");
-	return 0;
+	return command_is_given(request) ? command_check(request, err) : 0;
 }
 
 static void stop(void *state)
 {
+	supervisor_finish(state);
 	backends_free(state);
-	router_close(state);
+	sockets_close(state);
 	free(state);
 }
 
@@ -40,9 +41,9 @@ static int start(struct weft_control *control, const struct weft_config *config,
 		return weft_fail(err, -ENOMEM, "out of memory");
 	router->control = control;
 	router->config = config;
-	router->fd = -1;
 	TAILQ_INIT(&router->backends);
-	if (config->backends && router_open(router, config->backends, err)) {
+	TAILQ_INIT(&router->supervised);
+	if (sockets_open(router, err)) {
 		stop(router);
 		return -EINVAL;
 	}
@@ -50,7 +51,7 @@ static int start(struct weft_control *control, const struct weft_config *config,
 	return 0;
 }
 
-static struct weft_link *open_link(void *state WEFT_UNUSED, const struct weft_link_request *request,
+static struct weft_link *open_link(void *state, const struct weft_link_request *request,
 				   struct weft_error *err)
 {
 	size_t size = strlen(request->id) + 1;
@@ -59,7 +60,10 @@ static struct weft_link *open_link(void *state WEFT_UNUSED, const struct weft_li
 	if (check(request, err))
 		return NULL;
 	remote = calloc(1, sizeof(*remote) + size);
-	if (!remote) {
+	if (remote && command_is_given(request))
+		remote->supervised = command_make(state, request);
+	if (!remote || (command_is_given(request) && !remote->supervised)) {
+		free(remote);
 		weft_fail(err, -ENOMEM, "out of memory");
 		return NULL;
 	}
@@ -70,7 +74,11 @@ static struct weft_link *open_link(void *state WEFT_UNUSED, const struct weft_li
 
 static void attach(void *state, struct weft_link *link)
 {
-	remote_attach(state, WEFT_CONTAINER(link, struct remote, link));
+	struct remote *remote = WEFT_CONTAINER(link, struct remote, link);
+
+	remote_attach(state, remote);
+	if (remote->supervised)
+		supervisor_add(state, remote->supervised);
 }
 
 static void close_link(void *state WEFT_UNUSED, struct weft_link *link)
@@ -79,7 +87,19 @@ static void close_link(void *state WEFT_UNUSED, struct weft_link *link)
 
 	if (link->id)
 		remote_detach(remote);
+	if (remote->supervised && link->id)
+		supervisor_release(remote->supervised);
+	else if (remote->supervised)
+		command_free(remote->supervised);
 	free(remote);
+}
+
+static void describe_link(const struct weft_link *link, struct rte_tel_data *dict)
+{
+	const struct remote *remote = WEFT_CONTAINER(link, struct remote, link);
+
+	if (remote->supervised)
+		weft_child_describe(&remote->supervised->child, dict);
 }
 
 static bool send_to(struct router *router, const struct announced *module,
@@ -113,6 +133,11 @@ static void deliver(void *state, struct weft_link *link, const struct weft_mail 
 	const struct announced *module = WEFT_CONTAINER(link, struct remote, link)->announced;
 	struct router *router = state;
 
+	/* So that tools see a switch's event before they see it passed on. */
+	if (WEFT_UNLIKELY(router->topics) && !router->tap_drained) {
+		router->tap_drained = true;
+		bus_drain_tap(router);
+	}
 	if (module && !module->backend->dead && module->backend->versions &&
 	    send_to(router, module, mail))
 		return;
@@ -130,15 +155,13 @@ static void switch_up(void *state)
 		backend_negotiate(router, backend);
 }
 
-static unsigned int poll_socket(void *state, uint64_t now, unsigned int room)
+static unsigned int poll_link(struct router *router, unsigned int room)
 {
-	struct router *router = state;
 	unsigned int taken = 0;
 
-	router->now = now;
-	while (router->socket && taken < BURST && taken * MAILS_PER_MESSAGE < room) {
+	while (router->link.socket && taken < BURST && taken * MAILS_PER_MESSAGE < room) {
 		struct peer peer;
-		int len = router_receive(router, &peer);
+		int len = socket_receive(router, &router->link, &peer, NULL);
 
 		if (len < 0) {
 			/* Only now is it certain that no heartbeat waits unread. */
@@ -151,9 +174,41 @@ static unsigned int poll_socket(void *state, uint64_t now, unsigned int room)
 	return taken;
 }
 
+static unsigned int poll_sockets(void *state, uint64_t now, unsigned int room)
+{
+	struct router *router = state;
+	unsigned int taken;
+
+	router->now = now;
+	supervisor_poll(router);
+	if (router->epoll_fd < 0)
+		return poll_link(router, room);
+	sockets_look(router);
+	router->tap_drained = false;
+	taken = inject_poll(router, (room + 1) / 2);
+	/* A socket is read after all that may send on it, which can use up its wake-up. */
+	taken += poll_link(router, room - taken);
+	taken += curve_poll(router);
+	taken += management_poll(router);
+	return taken + bus_poll(router);
+}
+
 static int wait_fd(void *state)
 {
-	return ((struct router *)state)->fd;
+	const struct router *router = state;
+
+	return router->epoll_fd < 0 ? router->link.fd : router->epoll_fd;
+}
+
+static void info(void *state, struct rte_tel_data *dict)
+{
+	const struct router *router = state;
+
+	weft_report_text(dict, "bus",
+			 !router->tools[WEFT_TOOL_BUS].socket ? "off"
+			 : router->topics		      ? "subscribed"
+							      : "idle");
+	weft_report_number(dict, "injections", router->injections);
 }
 
 static void describe(void *state, struct rte_tel_data *peers)
@@ -195,16 +250,19 @@ static void drops(void *state, weft_counter_fn *report, void *arg)
 static struct weft_link_driver driver = {
 	.name = "zmq",
 	.prefix = "",
+	.other_prefixes = (const char *const[]){EXEC_PREFIX, OS_KEN_PREFIX, NULL},
 	.check = check,
 	.start = start,
 	.stop = stop,
 	.open = open_link,
 	.attach = attach,
 	.close = close_link,
+	.describe_link = describe_link,
 	.deliver = deliver,
 	.switch_up = switch_up,
-	.poll = poll_socket,
+	.poll = poll_sockets,
 	.wait_fd = wait_fd,
+	.info = info,
 	.describe = describe,
 	.drops = drops,
 };
