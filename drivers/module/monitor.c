@@ -11,6 +11,7 @@
 
 #define MAX_TOP 100
 #define TALKER_SETS 1024
+#define RECENT_PORTS 64
 #define TALKER_WAYS 4
 
 enum protocol {
@@ -56,7 +57,7 @@ struct port {
 struct monitored_switch {
 	struct account account; /* owned by the datapath id */
 	struct port *ports;
-	struct port *last_used;
+	struct port *recent[RECENT_PORTS]; /* by the low bits of their numbers */
 };
 
 /* Misra and Gries' summary: other senders wear down the weakest's credit until one takes its place.
@@ -171,7 +172,7 @@ static struct port *find_port(struct monitor *monitor, struct monitored_switch *
 			      const struct weft_event *event)
 {
 	const uint64_t key[2] = {event->switch_index, event->packet.in_port};
-	struct port *port = sw->last_used;
+	struct port *port = sw->recent[event->packet.in_port % RECENT_PORTS];
 
 	if (port && port->key[1] == key[1])
 		return port;
@@ -194,12 +195,13 @@ static void count_packet(struct monitor *monitor, struct weft_event *event)
 	uint64_t unknown;
 	const struct weft_flow *flow = weft_module_flow(event, &unknown);
 	enum protocol protocol = protocol_of(flow);
+	struct port *port = find_port(monitor, sw, event);
 
 	add(&monitor->protocols[protocol], bytes);
 	add(&sw->account.tally, bytes);
-	sw->last_used = find_port(monitor, sw, event);
-	if (sw->last_used)
-		add(&sw->last_used->account.tally, bytes);
+	sw->recent[event->packet.in_port % RECENT_PORTS] = port;
+	if (port)
+		add(&port->account.tally, bytes);
 	else
 		weft_count(&monitor->table_full, 1);
 	if (protocol <= OTHER_IP &&
@@ -219,7 +221,8 @@ static void reset_switch(struct monitor *monitor, struct monitored_switch *sw, u
 		reopen(&port->account, 0, 0);
 		weft_builtin_table_remove(&monitor->ports, port);
 	}
-	sw->ports = sw->last_used = NULL;
+	sw->ports = NULL;
+	memset(sw->recent, 0, sizeof(sw->recent));
 	reopen(&sw->account, dpid, 0);
 }
 

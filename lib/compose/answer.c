@@ -208,8 +208,7 @@ static void take_silence(const struct weft_call *call, const struct verdict *v,
 	if (WEFT_UNLIKELY(call->listens))
 		result->effect = (struct effect){.copies = &told, .count = 1};
 	result->effect.drops = node->drop_if_silent && !call->txn->oracle;
-	result->region.pins |=
-		node->decides_on_all ? weft_of_matchable(call->txn->version) : node->decides_on;
+	result->region.pins |= silence_pins(call);
 	/* It acted on this packet in a way that no rule repeats. */
 	result->region.just_this = v->other_packets || v->buffer;
 }

@@ -22,6 +22,7 @@ sources = files(
     'spec_slice.c',
     'spec_values.c',
     'spec_xml.c',
+    'straight.c',
     'txn.c',
     'verdict.c',
 )

@@ -143,11 +143,21 @@ uint32_t weft_plan_overrulers(const struct weft_plan *plan, unsigned int module,
 	return guards_of(plan, module, drop, SAY_ANY);
 }
 
+static bool is_straight_call(const struct weft_plan *plan, const struct weft_node *call)
+{
+	const struct weft_node *parent = call->parent;
+
+	if (parent->parent && (parent->parent->parent || parent->kind != WEFT_NODE_PARALLEL ||
+			       parent->policy == WEFT_POLICY_IGNORE))
+		return false;
+	return !call->drop_if_silent && weft_plan_always_calls(plan, call);
+}
+
 void weft_plan_make(struct weft_plan *plan, const struct weft_spec *spec, uint64_t dpid)
 {
 	unsigned int calls = 0;
 
-	*plan = (struct weft_plan){.spec = spec, .dpid = dpid};
+	*plan = (struct weft_plan){.spec = spec, .dpid = dpid, .straight = true};
 	for (unsigned int i = 0; i < spec->node_count; i++) {
 		const struct weft_node *call = &spec->nodes[i];
 
@@ -157,7 +167,9 @@ void weft_plan_make(struct weft_plan *plan, const struct weft_spec *spec, uint64
 			plan->nodes[node->index / 64] |= WEFT_BIT(node->index % 64);
 		plan->modules |= 1U << call->module;
 		plan->solo = calls++ ? NULL : call;
+		plan->straight &= is_straight_call(plan, call);
 	}
+	plan->straight &= calls > 1;
 	plan->direct = plan->solo && !plan->solo->drop_if_silent &&
 		       weft_plan_always_calls(plan, plan->solo);
 	if (spec->track_rules && (calls > 1 || (calls && spec->modules[plan->solo->module].slice)))

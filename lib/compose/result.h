@@ -83,6 +83,55 @@ struct weft_frame {
 	bool flow_mod; /* the result so far, before this node, has one */
 };
 
+static inline const struct weft_node *next_reached(const struct weft_txn *txn,
+						   const struct weft_node *node)
+{
+	while (node && !weft_plan_reaches(&txn->plan, node))
+		node = node->next;
+	return node;
+}
+
+/* Makes a call due. NULL if the arena is full. */
+static inline struct weft_call *txn_add_call(struct weft_txn *txn, unsigned int module,
+					     const struct weft_node *node,
+					     const struct weft_view *view)
+{
+	struct weft_call *call = weft_arena_alloc(&txn->arena, sizeof(*call));
+
+	if (!call)
+		return NULL;
+	*call = (struct weft_call){.txn = txn,
+				   .view = view,
+				   .node = node,
+				   .module = module,
+				   .cookie = txn->view.packet.cookie,
+				   .reason = txn->view.packet.reason,
+				   .table = txn->view.packet.table_id};
+	if (txn->last)
+		txn->last->next = call;
+	else
+		txn->first = call;
+	txn->last = call;
+	if (!txn->due)
+		txn->due = call;
+	txn->open++;
+	txn->called |= 1U << module;
+	return call;
+}
+
+/* Walks the composition from its root. The calls from `replay` on have ended, and are not made
+ * again. */
+void txn_walk(struct weft_txn *txn, enum weft_trigger trigger);
+void straight_start(struct weft_txn *txn);
+void straight_end_call(struct weft_txn *txn, struct weft_call *call);
+
+/* The fields on which a call's silence depends. */
+static inline uint64_t silence_pins(const struct weft_call *call)
+{
+	return call->node->decides_on_all ? weft_of_matchable(call->txn->version)
+					  : call->node->decides_on;
+}
+
 /* Silence that depends on `pins`. NULL if the arena is full. */
 static inline struct weft_result *result_new(struct weft_txn *txn, uint64_t pins)
 {

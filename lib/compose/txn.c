@@ -27,38 +27,13 @@ void weft_txn_init(struct weft_txn *txn, const struct weft_plan *plan, uint8_t v
 	txn->last = NULL;
 	txn->due = NULL;
 	txn->result = NULL;
+	txn->stage = NULL;
+	txn->replay = NULL;
 	txn->open = 0;
 	txn->called = 0;
 	txn->has_others = false;
 	txn->buffer_named = false;
 	txn->resubmit = false;
-}
-
-static struct weft_call *add_call(struct weft_txn *txn, unsigned int module,
-				  struct weft_frame *frame)
-{
-	struct weft_call *call = weft_arena_alloc(&txn->arena, sizeof(*call));
-
-	if (!call)
-		return NULL;
-	*call = (struct weft_call){.txn = txn,
-				   .view = frame ? frame->view : &txn->view,
-				   .node = frame ? frame->node : NULL,
-				   .module = module,
-				   .cookie = txn->view.packet.cookie,
-				   .reason = txn->view.packet.reason,
-				   .table = txn->view.packet.table_id,
-				   .frame = frame};
-	if (txn->last)
-		txn->last->next = call;
-	else
-		txn->first = call;
-	txn->last = call;
-	if (!txn->due)
-		txn->due = call;
-	txn->open++;
-	txn->called |= 1U << module;
-	return call;
 }
 
 static bool holds_in_dry_run(struct weft_txn *txn, const struct weft_frame *frame,
@@ -137,14 +112,6 @@ static struct weft_result *left_out(struct weft_txn *txn, uint64_t read)
 	return read && merges(txn) && txn->plan.spec->narrow_rules ? result_new(txn, read) : NULL;
 }
 
-static const struct weft_node *next_reached(const struct weft_txn *txn,
-					    const struct weft_node *node)
-{
-	while (node && !weft_plan_reaches(&txn->plan, node))
-		node = node->next;
-	return node;
-}
-
 static struct weft_frame *add_frame(struct weft_txn *txn, struct weft_frame *parent,
 				    const struct weft_node *node, const struct weft_view *view)
 {
@@ -173,7 +140,15 @@ static bool enter_call(struct weft_txn *txn, struct weft_frame *frame)
 		frame->result = left_out(txn, frame->read);
 		return true;
 	}
-	frame->call = add_call(txn, frame->node->module, frame);
+	frame->call =
+		txn->replay ?: txn_add_call(txn, frame->node->module, frame->node, frame->view);
+	if (frame->call)
+		frame->call->frame = frame;
+	if (WEFT_UNLIKELY(txn->replay)) {
+		txn->replay = frame->call->next;
+		frame->result = frame->call->result ?: answer_result(frame->call, 0);
+		return true;
+	}
 	return !frame->call;
 }
 
@@ -287,7 +262,7 @@ static bool resume(struct weft_txn *txn, struct weft_frame *frame)
 	return true;
 }
 
-static void start(struct weft_txn *txn, enum weft_trigger trigger)
+void txn_walk(struct weft_txn *txn, enum weft_trigger trigger)
 {
 	struct weft_frame *root = add_frame(txn, NULL, &txn->plan.spec->nodes[0], &txn->view);
 
@@ -298,14 +273,17 @@ static void start(struct weft_txn *txn, enum weft_trigger trigger)
 
 void weft_txn_start_packet(struct weft_txn *txn)
 {
-	start(txn, WEFT_ON_PACKET_IN);
+	if (txn->plan.straight)
+		straight_start(txn);
+	else
+		txn_walk(txn, WEFT_ON_PACKET_IN);
 }
 
 void weft_txn_start_dry(struct weft_txn *txn, weft_oracle_fn *oracle)
 {
 	txn->view.packet = (struct weft_of_packet_in){.buffer_id = WEFT_OF_NO_BUFFER};
 	txn->oracle = oracle;
-	start(txn, WEFT_ON_PACKET_IN);
+	txn_walk(txn, WEFT_ON_PACKET_IN);
 }
 
 void weft_txn_start_copy(struct weft_txn *txn, uint32_t modules)
@@ -313,14 +291,14 @@ void weft_txn_start_copy(struct weft_txn *txn, uint32_t modules)
 	txn->trigger = WEFT_ON_PACKET_IN;
 	txn->has_others = true;
 	WEFT_FOREACH_BIT(module, modules)
-		add_call(txn, module, NULL);
+		txn_add_call(txn, module, NULL, &txn->view);
 }
 
 void weft_txn_start_notice(struct weft_txn *txn, enum weft_trigger trigger, uint32_t modules)
 {
 	txn->called = ~modules;
 	txn->view.packet = (struct weft_of_packet_in){.buffer_id = WEFT_OF_NO_BUFFER};
-	start(txn, trigger);
+	txn_walk(txn, trigger);
 }
 
 void weft_txn_start_connect(struct weft_txn *txn, uint32_t modules)
@@ -328,7 +306,7 @@ void weft_txn_start_connect(struct weft_txn *txn, uint32_t modules)
 	txn->view.packet = (struct weft_of_packet_in){.buffer_id = WEFT_OF_NO_BUFFER};
 	txn->trigger = WEFT_ON_CONNECTION_UP;
 	WEFT_FOREACH_BIT(module, modules)
-		add_call(txn, module, NULL);
+		txn_add_call(txn, module, NULL, &txn->view);
 }
 
 static struct weft_result *note_flow_mod(const struct weft_call *call)
@@ -354,6 +332,8 @@ void weft_call_end(struct weft_call *call, bool failed)
 
 	call->failed |= failed;
 	txn->open--;
+	if (txn->stage)
+		straight_end_call(txn, call);
 	if (!frame)
 		return;
 	frame->result = merges(txn) ? answer_result(call, frame->read) : note_flow_mod(call);

@@ -17,6 +17,8 @@ struct weft_plan {
 	const struct weft_node *solo;
 	/* `solo` gets every packet, and its silence needs nothing done. */
 	bool direct;
+	/* Each stage is a call or a parallel of calls, and all are made for every packet. */
+	bool straight;
 	/* The switch's rules are derived from each module's own, in lib/rules. Never with `solo`.
 	 */
 	bool tracked;

@@ -48,6 +48,7 @@ struct weft_call {
 
 	/* Private. */
 	struct weft_frame *frame;
+	struct weft_result *result; /* if it was read before it had a frame */
 	struct weft_held *first;
 	struct weft_held *last;
 	struct weft_held *recalled;
@@ -76,6 +77,13 @@ struct weft_txn {
 	struct weft_call *last;
 	struct weft_call *due;
 	struct weft_result *result;
+	/* See straight.c. */
+	const struct weft_node *stage;
+	struct weft_call *speaker;
+	struct weft_call *replay;
+	uint64_t silent_pins;
+	uint64_t silent_calls;
+	bool crowded;
 	unsigned int open;
 	uint32_t called;
 	bool has_others; /* some command is not a verdict on the packet */

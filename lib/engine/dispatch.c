@@ -4,8 +4,8 @@
 
 #include "worker.h"
 
-/* Transactions that are worked on together: more would not stay in the first-level cache. */
-#define TRANSACTION_BATCH 16
+/* Transactions that are worked on together, stage by stage. */
+#define TRANSACTION_BATCH WEFT_RULES_PREFETCH_MAX
 
 bool dispatch_has_room(const struct weft_session *session)
 {
@@ -335,31 +335,42 @@ static bool was_kept(struct transaction *transaction)
 	return false;
 }
 
-static void start_packet(struct weft_session *session, const uint8_t *message, bool keep)
+/* Returns NULL for one that is given up. */
+static struct weft_txn *read_packet(struct weft_session *session, const uint8_t *message, bool keep)
 {
 	struct transaction *transaction =
 		open_transaction(session, message, WEFT_EVENT_PACKET_IN, keep);
 	enum weft_of_error error;
 
 	if (!was_kept(transaction))
-		return;
+		return NULL;
 	error = weft_of_packet_in_decode(transaction->message, &transaction->txn.view.packet);
 	if (WEFT_UNLIKELY(error)) {
 		free_transaction(session->worker, transaction);
 		receive_reject(session, message, error);
-		return;
+		return NULL;
 	}
 	count(session->worker, WEFT_COUNT_PACKET_INS);
 	weft_count(&session->packet_ins, 1);
 	if (WEFT_UNLIKELY(!session->plan.modules))
 		shed(session->worker, WEFT_DROP_NO_MODULE);
 	weft_txn_read_packet(&transaction->txn);
-	if (session->rules)
-		weft_rules_start(session->rules, &transaction->txn);
-	else
-		weft_txn_start_packet(&transaction->txn);
 	session->credit -= session->credit > 0;
-	enqueue(transaction);
+	return &transaction->txn;
+}
+
+static void start_packets(struct weft_session *session, struct weft_txn *const *txns,
+			  unsigned int count)
+{
+	if (session->rules && count > 1)
+		weft_rules_prefetch(session->rules, txns, count);
+	for (unsigned int i = 0; i < count; i++) {
+		if (session->rules)
+			weft_rules_start(session->rules, txns[i]);
+		else
+			weft_txn_start_packet(txns[i]);
+		enqueue(WEFT_CONTAINER(txns[i], struct transaction, txn));
+	}
 }
 
 unsigned int dispatch_packets(struct weft_session *session, const uint8_t *const *messages,
@@ -368,15 +379,21 @@ unsigned int dispatch_packets(struct weft_session *session, const uint8_t *const
 	/* With native modules alone and nothing ahead, each ends before its bytes go. */
 	bool keep = (session->slots & session->worker->remote_slots) || session->queued;
 	struct route *route = direct_route(session);
+	struct weft_txn *txns[TRANSACTION_BATCH];
 	unsigned int taken = 0;
+	unsigned int read = 0;
 
 	if (route)
 		return dispatch_admits(session) ? call_directly(session, route, messages, count)
 						: 0;
 	while (taken < count && taken < TRANSACTION_BATCH &&
+	       session->queued + read < session->worker->params.max_switch_transactions &&
 	       is_packet_in(session, messages[taken]) && session->state == SESSION_UP &&
-	       dispatch_admits(session))
-		start_packet(session, messages[taken++], keep);
+	       dispatch_admits(session)) {
+		txns[read] = read_packet(session, messages[taken++], keep);
+		read += txns[read] != NULL;
+	}
+	start_packets(session, txns, read);
 	dispatch_run(session->worker);
 	return taken;
 }

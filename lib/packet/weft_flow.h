@@ -155,6 +155,16 @@ void weft_flow_pin_prerequisites(const struct weft_flow *flow, uint64_t fields,
 /* The fields of a packet with this flow in which `mask` has a bit. */
 uint64_t weft_flow_masked_fields(const struct weft_flow *flow, const struct weft_flow *mask);
 
+/* Two words of a flow. Compilers unroll the loops below rather than vectorise them by themselves.
+ */
+typedef uint64_t weft_flow_pair __attribute__((vector_size(16), aligned(8), may_alias));
+#define WEFT_FLOW_PAIRS (WEFT_FLOW_WORDS / 2)
+
+static inline weft_flow_pair weft_flow_pair_at(const struct weft_flow *flow, int index)
+{
+	return ((const weft_flow_pair *)flow->words)[index];
+}
+
 static inline void weft_flow_or(struct weft_flow *into, const struct weft_flow *from)
 {
 	for (int i = 0; i < WEFT_FLOW_WORDS; i++)
@@ -165,19 +175,26 @@ static inline void weft_flow_or(struct weft_flow *into, const struct weft_flow *
 static inline void weft_match_from_flow(struct weft_match *match, const struct weft_flow *flow,
 					const struct weft_flow *mask)
 {
-	for (int i = 0; i < WEFT_FLOW_WORDS; i++) {
-		match->mask.words[i] = mask->words[i];
-		match->value.words[i] = flow->words[i] & mask->words[i];
+	for (int i = 0; i < WEFT_FLOW_PAIRS; i++) {
+		weft_flow_pair bits = weft_flow_pair_at(mask, i);
+
+		((weft_flow_pair *)match->mask.words)[i] = bits;
+		((weft_flow_pair *)match->value.words)[i] = weft_flow_pair_at(flow, i) & bits;
 	}
 }
 
 static inline bool weft_match_covers(const struct weft_match *match, const struct weft_flow *flow)
 {
-	uint64_t differ = 0;
+	weft_flow_pair differ = {0};
 
-	for (int i = 0; i < WEFT_FLOW_WORDS; i++)
-		differ |= (flow->words[i] & match->mask.words[i]) ^ match->value.words[i];
-	return differ == 0;
+	for (int i = 0; i < WEFT_FLOW_PAIRS; i++) {
+		differ |= (weft_flow_pair_at(flow, i) & weft_flow_pair_at(&match->mask, i)) ^
+			  weft_flow_pair_at(&match->value, i);
+		/* Most that miss do so by the transport ports at the latest. */
+		if (i == 2 && (differ[0] | differ[1]))
+			return false;
+	}
+	return (differ[0] | differ[1]) == 0;
 }
 
 /* Whether `flow` fails the match in this one field. */

@@ -177,10 +177,14 @@ static enum weft_of_error add(struct weft_rules *rules, struct view *view,
 {
 	const struct weft_of_flow_mod *fm = command->fm;
 	struct table *table = table_open(rules, view, fm->table_id);
-	struct rule *rule = find_strictly(table, fm);
+	struct rule *rule;
 
+	if (!reactive)
+		prefetch_for_add(rules, table, &fm->match);
+	rule = find_strictly(table, fm);
 	if (rule) {
 		replace(rules, rule, command, reactive);
+		view->newest = rule;
 		return WEFT_OF_OK;
 	}
 	if ((fm->flags & WEFT_OF_CHECK_OVERLAP) && has_rival(table, fm))
@@ -200,6 +204,7 @@ static enum weft_of_error add(struct weft_rules *rules, struct view *view,
 	rule_enter(rules, rule, fm, reactive);
 	tree_mend(rules);
 	rules->adding = NULL;
+	view->newest = rule;
 	if (rules->refusal)
 		rule_discard(rules, rule);
 	return rules->refusal;
@@ -302,8 +307,11 @@ enum weft_of_error weft_rules_flow_mod(struct weft_rules *rules, unsigned int sl
 	uint32_t buffer = fm->buffer_id;
 	bool releases;
 
+	if (view)
+		view->newest = NULL;
 	if (WEFT_UNLIKELY(error))
 		return error;
+	view->newest_fm = fm;
 	if (fm->command == WEFT_OF_ADD)
 		error = add(rules, view, command, reactive);
 	else if (fm->command < WEFT_OF_DELETE)

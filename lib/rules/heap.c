@@ -20,30 +20,37 @@ struct block {
 	uint32_t counted; /* its size is part of its heap's `used` */
 };
 
+struct slab {
+	struct slab *next;
+	size_t size;
+};
+
 static void add_slab(struct pool *pool, size_t least)
 {
 	size_t size = least < SLAB_SIZE ? SLAB_SIZE : least + HUGE_PAGE;
-	uint8_t *slab = aligned_alloc(HUGE_PAGE, size);
+	struct slab *slab =
+		mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 
-	if (!slab) {
+	if (slab == MAP_FAILED) {
 		fputs("the system has no memory left for rules; lower limits.rule_megabytes\n",
 		      stderr);
 		abort();
 	}
 	madvise(slab, size, MADV_HUGEPAGE);
-	*(void **)slab = pool->slabs;
+	*slab = (struct slab){pool->slabs, size};
 	pool->slabs = slab;
-	pool->at = slab + SLAB_HEADER;
-	pool->end = slab + size;
+	pool->at = (uint8_t *)slab + SLAB_HEADER;
+	pool->end = (uint8_t *)slab + size;
 }
 
 void pool_destroy(struct pool *pool)
 {
 	while (pool->slabs) {
-		void *slab = pool->slabs;
+		struct slab *slab = pool->slabs;
 
-		pool->slabs = *(void **)slab;
-		free(slab);
+		pool->slabs = slab->next;
+		ASAN_UNPOISON_MEMORY_REGION(slab, slab->size);
+		munmap(slab, slab->size);
 	}
 }
 

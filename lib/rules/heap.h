@@ -17,7 +17,7 @@
 
 struct pool {
 	void *free[POOL_ORDERS];
-	void *slabs;
+	struct slab *slabs;
 	uint8_t *at;
 	uint8_t *end;
 	size_t used;

@@ -5,7 +5,7 @@
  */
 #include "index.h"
 
-#define BUCKET_LIMIT 4
+#define BUCKET_LIMIT 2
 #define NIBBLE 0xf
 #define WILD 16
 
@@ -261,4 +261,32 @@ void index_collect(struct heap *heap, const struct index *index, const struct we
 		   struct vector *found)
 {
 	overlapping(index->root, match, collect, &(struct collector){heap, found});
+}
+
+static void probe_step(struct probe *probe)
+{
+	const struct branch *branch = branch_in(probe->at);
+	struct entry *entry = probe->at;
+
+	if (branch) {
+		probe->at = branch->children[bits_of(branch->cut,
+						     probe->flow->words[branch->cut.word])];
+	} else {
+		probe->found = entry_covers(entry, probe->flow) ? entry : probe->found;
+		probe->at = entry->next;
+	}
+	for (size_t line = 0; probe->at && line < (branch_in(probe->at) ? 3 : 2); line++)
+		__builtin_prefetch((const uint8_t *)probe->at + line * 56);
+}
+
+void index_probe(struct probe *probes, unsigned int count)
+{
+	for (bool more = true; more;) {
+		more = false;
+		for (struct probe *probe = probes; probe < probes + count; probe++) {
+			if (probe->at)
+				probe_step(probe);
+			more |= probe->at != NULL;
+		}
+	}
 }

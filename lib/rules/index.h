@@ -22,6 +22,18 @@ void index_overlapping(const struct index *index, const struct weft_match *match
 		       void *arg);
 void index_covering(const struct index *index, const struct weft_flow *flow, visit_fn *visit,
 		    void *arg);
+
+/* One of several searches that take turns, so that their waits for memory overlap. */
+struct probe {
+	void *at; /* an index's root, to begin with */
+	const struct weft_flow *flow;
+	struct entry *found; /* one that covers `flow`, or NULL */
+};
+
+/* Only to warm the processor's cache: it passes by the entries that are wild where the tree forks.
+ */
+void index_probe(struct probe *probes, unsigned int count);
+
 /* Appends the entries that overlap `match`. */
 void index_collect(struct heap *heap, const struct index *index, const struct weft_match *match,
 		   struct vector *found);

@@ -169,6 +169,13 @@ static void search_edited(struct search *search, const struct weft_call *call,
 		add_source(install, (struct source){.rule = table->miss, .edited = true});
 }
 
+/* Whether the verdict has just been learned as a rule that no other can take packets from. */
+static bool stands_alone(const struct view *view, const struct search *search)
+{
+	return view->newest && view->newest_fm == search->verdict && view->newest->lonely &&
+	       entry_contains(&view->newest->entry, search->region);
+}
+
 static void check_step(struct install *install, const struct weft_call *call,
 		       const struct step *step, struct view *view)
 {
@@ -186,6 +193,8 @@ static void check_step(struct install *install, const struct weft_call *call,
 	}
 	if (edited)
 		search_edited(&search, call, step, view, table);
+	else if (verdict && stands_alone(view, &search))
+		search.found = view->newest;
 	else
 		search_table(&search, table);
 	if (search.found)

@@ -15,6 +15,7 @@ sources = files(
     'numbers.c',
     'pass.c',
     'pipeline.c',
+    'prefetch.c',
     'real.c',
     'recall.c',
     'rejection.c',

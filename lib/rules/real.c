@@ -130,8 +130,11 @@ static struct deeds deeds_of(const struct weft_of_instructions *does)
 
 bool real_may_do(const struct weft_rules *rules, const struct weft_of_instructions *does)
 {
-	struct deeds deeds = deeds_of(does);
+	struct deeds deeds;
 
+	if (does->apply.count + does->write.count < 2)
+		return true;
+	deeds = deeds_of(does);
 	return !deeds.tells_edited || (deeds.forwards && rules->version != WEFT_OF_1_0);
 }
 

@@ -140,6 +140,10 @@ void rule_enter(struct weft_rules *rules, struct rule *rule, const struct weft_o
 	table->had_fields |= rule->body->traits & TRAIT_FIELDS;
 	index_collect(&rules->heap, &table->ahead, &fm->match, &neighbours);
 	index_collect(&rules->heap, &table->reactive, &fm->match, &neighbours);
+	rule->lonely = true;
+	for (uint32_t i = 0; i < neighbours.count; i++)
+		if (rule_of(neighbours.items[i])->standing != RULE_MISS)
+			rule->lonely = rule_of(neighbours.items[i])->lonely = false;
 	over_ahead = outrank(rules, table, rule, &fm->match, &neighbours) ||
 		     needs_hole(rules, table, rule);
 	stand(rules, table, rule,
@@ -160,6 +164,7 @@ void rule_withdraw(struct weft_rules *rules, struct rule *rule)
 {
 	struct table *table = table_of(rules, rule);
 
+	rules->views[rule->slot]->newest = NULL;
 	index_remove(&rules->heap, index_of(table, rule), &rule->entry);
 	if (rule->standing == RULE_MISS)
 		set_miss(rules, rules->views[rule->slot], table, NULL);

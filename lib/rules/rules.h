@@ -69,7 +69,9 @@ struct rule {
 	uint64_t born : 40;  /* milliseconds */
 	uint64_t flags : 8;
 	uint64_t standing : 8;
-	uint64_t reason : 8; /* why it is gone */
+	uint64_t lonely : 1; /* no other rule of its table has overlapped it, but the table-miss
+				rule */
+	uint64_t reason : 7; /* why it is gone */
 	uint32_t serial;     /* changes with its instructions; never 0 */
 	uint32_t xid;
 	uint32_t address;
@@ -106,6 +108,10 @@ struct view {
 	uint32_t silences; /* cached rules that count on its silence about the packet as it came */
 	uint32_t warned;   /* the guards that the sink has been told of */
 	uint64_t paid_until;
+	/* The rule that its last FLOW_MOD added, while that stands; and that FLOW_MOD, only to
+	 * compare. */
+	struct rule *newest;
+	const struct weft_of_flow_mod *newest_fm;
 	uint8_t slot;
 	bool asks; /* it answers packets, with a table-miss rule or without */
 	bool always_called;
@@ -484,6 +490,10 @@ struct step {
 	bool open;   /* the module was asked, and its answer may take the rule's place */
 	bool silent; /* if there is no rule, the call counts as silent */
 };
+
+/* prefetch.c */
+void prefetch_for_add(const struct weft_rules *rules, const struct table *table,
+		      const struct weft_match *match);
 
 /* numbers.c */
 /* The switch's number for a module's group or meter. Returns false if the module has too many. */

@@ -101,6 +101,10 @@ enum weft_of_error weft_rules_pass(struct weft_rules *rules, unsigned int slot,
 
 /* For a packet's transaction, in this order. */
 
+/* Optional: fetches what some packets that have been read will need into the processor's cache. */
+#define WEFT_RULES_PREFETCH_MAX 32
+void weft_rules_prefetch(const struct weft_rules *rules, struct weft_txn *const *txns,
+			 unsigned int count);
 /* Starts it, once the packet has been read: as a copy, if the switch has dealt with the packet. */
 void weft_rules_start(struct weft_rules *rules, struct weft_txn *txn);
 /* Looks the packet up in the module's rules. Returns false if they spare it the call. */

@@ -4,8 +4,8 @@
  */
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/resource.h>
 #include <time.h>
+#include <unistd.h>
 
 #include "weft_rules.h"
 
@@ -49,10 +49,14 @@ static double now(void)
 
 static uint64_t resident_bytes(void)
 {
-	struct rusage own;
+	FILE *file = fopen("/proc/self/statm", "r");
+	char line[256];
+	const char *pages = file && fgets(line, sizeof(line), file) ? strchr(line, ' ') : NULL;
 
-	getrusage(RUSAGE_SELF, &own);
-	return (uint64_t)own.ru_maxrss * 1024;
+	if (file)
+		fclose(file);
+	errors += !pages;
+	return pages ? strtoull(pages, NULL, 10) * sysconf(_SC_PAGESIZE) : 0;
 }
 
 static uint32_t draw(void)
