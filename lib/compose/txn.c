@@ -136,19 +136,22 @@ static bool enter(struct weft_txn *txn, struct weft_frame *frame);
 
 static bool enter_call(struct weft_txn *txn, struct weft_frame *frame)
 {
+	struct weft_call *ended = txn->replay;
+
 	if (!is_chosen(txn, frame, &frame->read)) {
 		frame->result = left_out(txn, frame->read);
 		return true;
 	}
-	frame->call =
-		txn->replay ?: txn_add_call(txn, frame->node->module, frame->node, frame->view);
-	if (frame->call)
-		frame->call->frame = frame;
-	if (WEFT_UNLIKELY(txn->replay)) {
-		txn->replay = frame->call->next;
-		frame->result = frame->call->result ?: answer_result(frame->call, 0);
+	if (WEFT_UNLIKELY(ended)) {
+		txn->replay = ended->next;
+		frame->call = ended;
+		ended->frame = frame;
+		frame->result = ended->result ?: answer_result(ended, 0);
 		return true;
 	}
+	frame->call = txn_add_call(txn, frame->node->module, frame->node, frame->view);
+	if (frame->call)
+		frame->call->frame = frame;
 	return !frame->call;
 }
 
