@@ -179,6 +179,11 @@ static const struct key keys[] = {
 	{"openflow", "handshake_timeout_ms", "10000", MILLISECONDS(engine.handshake_timeout)},
 	{"transactions", "deadline_ms", "1000", MILLISECONDS(engine.deadline)},
 	{"transactions", "quiet_time_ms", "20", MILLISECONDS(engine.quiet_time)},
+	{"topology", "discovery", "false", read_bool, MEMBER(engine.discovery)},
+	{"topology", "probe_interval_ms", "2000",
+	 SCALED(engine.probe_interval, 100, HOUR_MS, WEFT_MS)},
+	{"topology", "link_timeout_ms", "10000",
+	 SCALED(engine.link_timeout, 200, UINT64_C(2) * HOUR_MS, WEFT_MS)},
 	{"limits", "switches", "2048", COUNT(engine.max_switches, 1, 65535)},
 	{"limits", "module_connections", "2048", COUNT(engine.max_channels, 0, 1 << 20)},
 	{"limits", "half_open", "1024", COUNT(engine.max_half_open, 1, 65535)},
@@ -249,6 +254,16 @@ static int check_limits(struct weft_engine_params *engine, struct weft_json limi
 	return 0;
 }
 
+/* One late probe must not take a link away. */
+static int check_topology(const struct weft_engine_params *engine, struct weft_json topology,
+			  struct weft_error *err)
+{
+	if (engine->link_timeout >= 2 * engine->probe_interval)
+		return 0;
+	return weft_json_fail(topology, err,
+			      "link_timeout_ms must be at least twice probe_interval_ms");
+}
+
 int weft_config_read_keys(struct weft_config *config, struct weft_error *err)
 {
 	if (check_names(config, NULL, err))
@@ -257,6 +272,8 @@ int weft_config_read_keys(struct weft_config *config, struct weft_error *err)
 		if ((key->section && check_names(config, key->section, err)) ||
 		    read_key(config, key, err))
 			return -EINVAL;
+	if (check_topology(&config->engine, section_of(config, "topology"), err))
+		return -EINVAL;
 	return check_limits(&config->engine, section_of(config, "limits"), err);
 }
 

@@ -79,7 +79,7 @@ static int set_up(struct weft_control *control, struct weft_error *err)
 	const char *listener;
 
 	if (open_descriptors(control, err) || create_engine(control, err) ||
-	    switches_init(control, err))
+	    switches_init(control, err) || topology_init(control, err))
 		return -1;
 	for (unsigned int i = 0; i < config->listen_count; i++)
 		if (weft_engine_listen(control->engine, config->listen[i], err))
@@ -119,6 +119,7 @@ void weft_control_destroy(struct weft_control *control)
 	modules_close(control);
 	services_stop(control);
 	switches_free(control);
+	topology_free(control);
 	weft_engine_destroy(control->engine);
 	if (control->signal_fd >= 0)
 		close(control->signal_fd);
@@ -143,6 +144,9 @@ static void take_one(struct weft_control *control, unsigned int worker, struct w
 		break;
 	case WEFT_MAIL_LOG:
 		weft_log(mail->origin, "%s", (const char *)mail->data);
+		break;
+	case WEFT_MAIL_SURVEY:
+		topology_take_mail(control, mail);
 		break;
 	case WEFT_MAIL_REROUTE:
 		switches_post(control, mail);
@@ -262,6 +266,7 @@ void weft_control_run(struct weft_control *control)
 		}
 		manage_modules(control);
 		busy = queries_serve(control) || control->retiring || control->stopping;
+		busy |= discovery_poll(control, now);
 		/* Last, as sending on a link can use up the wake-up for what it has received. */
 		work += poll_services(control, now);
 		weft_engine_flush(control->engine);

@@ -63,6 +63,7 @@ struct weft_control {
 
 	struct rte_hash *switches; /* struct known_switch by datapath id */
 	unsigned int version_counts[32];
+	struct topology *topology;
 
 	uint64_t unknown_switch; /* commands for a switch that is not connected */
 	uint64_t no_room;	 /* commands and fences that a ring or pool could not take */
@@ -114,6 +115,20 @@ int queries_open(void);
 /* Returns whether a query has to be run again. */
 bool queries_serve(struct weft_control *control);
 void queries_close(void);
+
+/* topology.c */
+int topology_init(struct weft_control *control, struct weft_error *err);
+void topology_free(struct weft_control *control);
+void topology_add_switch(struct weft_control *control, const struct known_switch *known);
+void topology_remove_switch(struct weft_control *control, uint64_t dpid);
+void topology_take_mail(struct weft_control *control, const struct weft_mail *mail);
+
+/* topology_view.c */
+query_fn topology_query;
+
+/* discovery.c */
+/* Sends what is due, and ages the links. Returns whether some has had to wait. */
+bool discovery_poll(struct weft_control *control, uint64_t now);
 
 /* telemetry.c */
 int telemetry_register(struct weft_error *err);

@@ -5,11 +5,14 @@ sources = files(
     'config_values.c',
     'config_zmq.c',
     'control.c',
+    'discovery.c',
     'drivers.c',
     'modules.c',
     'query.c',
     'report.c',
     'switches.c',
     'telemetry.c',
+    'topology.c',
+    'topology_view.c',
 )
 deps = ['engine']

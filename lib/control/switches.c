@@ -78,6 +78,7 @@ static void grant(struct weft_control *control, struct known_switch *known, stru
 				       .version = status.version,
 				       .since = weft_now()};
 	control->version_counts[known->version]++;
+	topology_add_switch(control, known);
 	for (unsigned int i = 0; i < control->service_count; i++)
 		if (control->services[i].driver->switch_up)
 			control->services[i].driver->switch_up(control->services[i].state);
@@ -122,6 +123,7 @@ static void take_down(struct weft_control *control, struct known_switch *known,
 	if (!known || known->owner.session != ended.session)
 		return;
 	control->version_counts[known->version]--;
+	topology_remove_switch(control, known->dpid);
 	if (known->rival.session) {
 		grant(control, known, known->rival);
 		return;

@@ -8,7 +8,7 @@
 #include <rte_hash.h>
 #include <rte_telemetry.h>
 
-#include "control.h"
+#include "topology.h"
 #include "weft_report.h"
 #include "weft_text.h"
 
@@ -219,6 +219,7 @@ static void add_control_drops(const struct weft_control *control, struct totals 
 {
 	add_total(totals, "unknown_switch", control->unknown_switch);
 	add_total(totals, "no_room", control->no_room);
+	add_total(totals, "probe_refused", control->topology->refused);
 	for (unsigned int i = 0; i < control->service_count; i++)
 		if (control->services[i].driver->drops)
 			control->services[i].driver->drops(control->services[i].state, add_total,
@@ -287,6 +288,7 @@ static const struct {
 	{"/weft/info", query_info, "The engine's version, listeners and composition. No parameter"},
 	{"/weft/switches", query_switches, "Datapath ids, in pages. Parameter: [first dpid]"},
 	{"/weft/switch", query_switch, "One switch. Parameter: dpid"},
+	{"/weft/topology", topology_query, "Switches, ports and links. Parameter: [first item]"},
 	{"/weft/modules", query_modules, "Each module's state and counters. No parameter"},
 	{"/weft/module", query_module, "One module, with its own counters. Parameter: id"},
 	{"/weft/backends", query_backends, "The live Backends and their modules. No parameter"},

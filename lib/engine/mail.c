@@ -22,6 +22,8 @@ unsigned int mail_take(struct weft_worker *worker)
 	for (unsigned int i = 0; i < taken; i++) {
 		if (mails[i].type <= WEFT_MAIL_RELEASE)
 			session_take_mail(mails[i].session, mails[i].type);
+		else if (mails[i].type == WEFT_MAIL_SURVEY)
+			survey_take_mail(&mails[i]);
 		else
 			remote_take_mail(worker, &mails[i]);
 		if (mails[i].data)

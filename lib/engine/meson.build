@@ -13,6 +13,7 @@ sources = files(
     'report.c',
     'route.c',
     'session.c',
+    'survey.c',
     'tap.c',
     'tracker.c',
     'worker.c',

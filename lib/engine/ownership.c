@@ -58,6 +58,7 @@ void ownership_wipe(struct weft_session *session)
 
 	weft_of_delete_all_init(&all);
 	send_derived(session, &(struct weft_command){.fm = &all}, 0);
+	survey_set_trap(session);
 	session->wipe_after = NULL;
 }
 

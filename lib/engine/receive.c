@@ -106,6 +106,7 @@ static enum weft_of_error take_port_status(struct weft_session *session, const u
 	if (error)
 		return error;
 	update_features(session, message);
+	survey_report(session, message);
 	dispatch_notice(session, message, WEFT_EVENT_PORT_STATUS,
 			&(struct weft_flow){.in_port = htobe32(status.port)},
 			~WEFT_FIELD_BIT(IN_PORT), UINT32_MAX);
@@ -226,9 +227,9 @@ static bool take_one(struct weft_session *session, const uint8_t *message)
 	return true;
 }
 
-unsigned int receive_messages(void *arg, const uint8_t *const *messages, unsigned int count)
+unsigned int receive_run(struct weft_session *session, const uint8_t *const *messages,
+			 unsigned int count)
 {
-	struct weft_session *session = arg;
 	unsigned int done = 0;
 
 	/* A connect that found no room goes first, or these events would pass its modules by. */
@@ -251,4 +252,13 @@ unsigned int receive_messages(void *arg, const uint8_t *const *messages, unsigne
 	}
 	weft_count(&session->worker->counters[WEFT_COUNT_MESSAGES], done);
 	return session->state < SESSION_ENDING ? done : count;
+}
+
+unsigned int receive_messages(void *arg, const uint8_t *const *messages, unsigned int count)
+{
+	struct weft_session *session = arg;
+
+	if (WEFT_UNLIKELY(session->worker->params.discovery))
+		return survey_receive(session, messages, count);
+	return receive_run(session, messages, count);
 }

@@ -84,6 +84,7 @@ void reply_return(struct weft_session *session, const uint8_t *message)
 
 	if (is_error)
 		count(worker, WEFT_COUNT_SWITCH_ERRORS);
+	survey_note_reply(session, message);
 	if (xid_kind(weft_of_xid(message)) == XID_OWN) {
 		if (is_error)
 			log_error(session, message, "Weft's own");

@@ -58,6 +58,10 @@ void routes_plan(struct weft_session *session)
 	uint64_t before = session->slots;
 
 	weft_plan_make(&session->plan, program->spec, session->dpid);
+	/* Even a lone module must not see, change or delete the rule that catches probes. */
+	if (session->worker->params.discovery && program->spec->track_rules &&
+	    session->plan.modules)
+		weft_plan_track(&session->plan);
 	session->slots = 0;
 	WEFT_FOREACH_BIT(module, session->plan.modules)
 		session->slots |= WEFT_BIT(weft_link_slot(program->links[module]->id));

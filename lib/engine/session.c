@@ -277,6 +277,8 @@ void session_tick(struct weft_session *session)
 		ownership_note_debts(session);
 	}
 	if (session->state == SESSION_UP)
+		survey_tick(session);
+	if (session->state == SESSION_UP)
 		keep_alive(session);
 }
 
@@ -291,6 +293,7 @@ static void come_up(struct weft_session *session)
 	if (session->tapped)
 		tap_copy(session, session->features, false);
 	routes_plan(session);
+	survey_tick(session);
 	ownership_sync(session);
 	routes_connect(session);
 	dispatch_run(session->worker);

@@ -14,6 +14,10 @@ struct weft_engine_params {
 	uint64_t quiet_time;	    /* likewise, for a module without fences */
 	bool spin;		    /* never back off when idle */
 
+	bool discovery; /* of links, by probes */
+	uint64_t probe_interval;
+	uint64_t link_timeout;
+
 	unsigned int max_switches;
 	unsigned int max_channels; /* connections to modules */
 	unsigned int max_half_open;

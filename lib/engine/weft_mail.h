@@ -24,6 +24,7 @@ enum weft_mail_type {
 	WEFT_MAIL_COMMAND,   /* to a worker: from `link`; no `session` if it is another worker's */
 	WEFT_MAIL_FENCE,     /* to a worker: the call `nxid` has ended */
 	WEFT_MAIL_FAIL,	     /* to a worker: the call `nxid` will not be answered */
+	WEFT_MAIL_SURVEY,    /* either way: an OpenFlow message of `session`, for the topology */
 };
 
 struct weft_mail {

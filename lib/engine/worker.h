@@ -97,6 +97,9 @@ struct weft_session {
 	char peer[WEFT_STREAM_NAME_LEN];
 	struct weft_framer framer;
 	uint32_t overdue_nxids[WEFT_LINK_SLOTS];
+
+	bool surveyed;	    /* the control lcore has had all news of its ports */
+	uint64_t next_trap; /* when the rule that catches probes is to be renewed */
 } CACHE_ALIGNED;
 
 TAILQ_HEAD(session_list, weft_session);
@@ -353,6 +356,9 @@ void session_send_error(struct weft_session *session, enum weft_of_error error,
 
 /* receive.c */
 weft_framer_fn receive_messages;
+/* The same for messages of which none is a probe. */
+unsigned int receive_run(struct weft_session *session, const uint8_t *const *messages,
+			 unsigned int count);
 /* Counts a malformed message, and answers it with the error. */
 void receive_reject(struct weft_session *session, const uint8_t *message, enum weft_of_error error);
 
@@ -364,6 +370,19 @@ static inline bool is_packet_in(const struct weft_session *session, const uint8_
 {
 	return weft_load16(message) == (session->version << 8 | WEFT_OF_PACKET_IN);
 }
+
+/* survey.c; all but the last two are for a session that is up */
+void survey_tick(struct weft_session *session);
+/* Passes a valid PORT_STATUS to the control lcore. */
+void survey_report(struct weft_session *session, const uint8_t *message);
+/* The same for a reply, if it lists ports. */
+void survey_note_reply(struct weft_session *session, const uint8_t *message);
+/* With discovery on, installs the rule that sends probes to Weft. */
+void survey_set_trap(struct weft_session *session);
+void survey_take_mail(const struct weft_mail *mail);
+/* Takes the probes, and gives the other messages to receive_run(). */
+unsigned int survey_receive(struct weft_session *session, const uint8_t *const *messages,
+			    unsigned int count);
 
 /* tap.c */
 void tap_free(struct tap *tap);

@@ -6,7 +6,7 @@ import pytest
 from kit import (CONTROLLER, Error, Event, Message, Module, PortStatus, Rule, call, composition,
                  output, tcp)
 from kit.backend import (ACK, ANNOUNCE, ERROR, FENCE, HEADER, HEARTBEAT, HELLO, MGMT, OPENFLOW,
-                         TOPOLOGY, offer)
+                         offer)
 from kit.openflow import multipart
 from kit.switch import PORT_DESC
 from weftlab import wait_for
@@ -297,7 +297,7 @@ def test_garbage_gets_an_error_and_leaves_the_backend_in_service(rig):
     for frames in ([b""], [b"rubbish"], [heartbeat + b"x"], [heartbeat, heartbeat], [bytes(70000)],
                    [HEADER.pack(5, OPENFLOW, 4, 0, a.id, 1) + bytes(4)],
                    [b"\x00" + heartbeat[1:]], [b"\x06" + heartbeat[1:]],
-                   [HEADER.pack(5, TOPOLOGY, 0, 0, a.id, 0)]):
+                   [HEADER.pack(5, 0x7f, 0, 0, a.id, 0)]):
         backend.socket.send_multipart(frames)
         assert backend.take() == (ERROR, 0, backend.id, 0, offer("1.0", "1.3")), frames
     assert rig.drops() == {"backend_malformed": 6, "backend_unsupported": 3}

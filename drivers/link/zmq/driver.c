@@ -181,6 +181,7 @@ static unsigned int poll_sockets(void *state, uint64_t now, unsigned int room)
 
 	router->now = now;
 	supervisor_poll(router);
+	topology_poll(router);
 	if (router->epoll_fd < 0)
 		return poll_link(router, room);
 	sockets_look(router);

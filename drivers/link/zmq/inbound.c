@@ -150,6 +150,14 @@ static void take_from_backend(struct router *router, struct backend *backend,
 	case WEFT_NETIDE_HELLO:
 		backend_hello(router, backend, msg);
 		break;
+	case WEFT_NETIDE_TOPOLOGY:
+		if (msg->len)
+			reject(router, &backend->peer, DROP_MALFORMED,
+			       "a request for the topology has no payload");
+		else if (!topology_ask(router, backend, msg->module_id))
+			reject(router, &backend->peer, DROP_FOREIGN_MODULE,
+			       "only its modules in the composition may ask for the topology");
+		break;
 	case WEFT_NETIDE_HEARTBEAT:
 		backend->beats = true;
 		break;

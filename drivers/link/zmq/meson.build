@@ -9,5 +9,6 @@ sources = files(
     'management.c',
     'socket.c',
     'supervisor.c',
+    'topology.c',
 )
 deps = ['control', 'jansson', 'netide', 'zmq']

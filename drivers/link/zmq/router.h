@@ -78,12 +78,21 @@ struct remote {
 	char name[];
 };
 
+/* What a module, or a Backend in its own name, has been told of the topology. */
+struct watch {
+	bool on;   /* it has asked */
+	bool owed; /* a report, even if nothing has changed */
+	uint64_t serial;
+	uint64_t digest;
+};
+
 /* A module that a Backend has announced, whether or not the composition has it. */
 struct announced {
 	struct backend *backend;
 	struct remote *remote; /* NULL if the composition does not call it */
 	uint32_t id;
 	bool superseded; /* a newer Backend has announced the same name */
+	struct watch watch;
 	char name[MAX_NAME_LEN + 1];
 };
 
@@ -98,6 +107,8 @@ struct backend {
 	bool dead; /* it is remembered, as a Backend that was only frozen does not announce again */
 	uint64_t heard;
 	uint64_t messages;
+	bool watching; /* its own `watch` is on, or a module's */
+	struct watch watch;
 	unsigned int module_count;
 	struct announced modules[MAX_BACKEND_MODULES];
 	char name[MAX_NAME_LEN + 1];
@@ -122,6 +133,7 @@ struct router {
 	LIST_HEAD(, remote) remotes;	     /* those that are attached, newest first */
 	TAILQ_HEAD(, supervised) supervised; /* oldest first */
 	uint64_t next_look;		     /* at their processes */
+	uint64_t next_topology;
 	uint64_t drops[ROUTER_DROP_KINDS];
 	struct weft_tapped tapped;
 	uint8_t inbound[WEFT_NETIDE_HEADER_LEN + 2 + UINT16_MAX];
@@ -197,6 +209,11 @@ void backends_expire(struct router *router);
 void backends_free(struct router *router);
 void remote_attach(struct router *router, struct remote *remote);
 void remote_detach(struct remote *remote);
+
+/* topology.c */
+/* Takes a request with the module id `id`. Returns false if that has no part in the composition. */
+bool topology_ask(struct router *router, struct backend *backend, uint32_t id);
+void topology_poll(struct router *router);
 
 /* inbound.c */
 void inbound_take(struct router *router, struct peer *peer, size_t len);
