@@ -23,5 +23,6 @@ run_command('ln', '-sfn', os_ken / 'weft-osken', meson.current_build_dir() / 'we
     check: true)
 install_subdir(os_ken, install_dir: os_ken_home, strip_directory: true,
     exclude_directories: 'weft_osken/__pycache__')
-install_symlink('weft-osken', install_dir: get_option('bindir'),
-    pointing_to: os_ken_home / 'weft-osken')
+foreach name : ['weft-osken', 'weft-osken-shim']
+    install_symlink(name, install_dir: get_option('bindir'), pointing_to: os_ken_home / name)
+endforeach

@@ -166,6 +166,7 @@ static const struct key keys[] = {
 	{"backends", "endpoint", "\"tcp://127.0.0.1:5555\"", read_string_or_null,
 	 .set = weft_config_set_backends},
 	{"backends", "timeout_ms", "15000", MILLISECONDS(backend_timeout)},
+	{"backends", "queued_bytes", "134217728", COUNT(backend_queued, 262144, 1 << 30)},
 	{"tls", "certificate", "null", read_path, MEMBER(engine.tls.certificate)},
 	{"tls", "key", "null", read_path, MEMBER(engine.tls.key)},
 	{"tls", "ca", "null", read_path, MEMBER(engine.tls.ca)},

@@ -112,14 +112,17 @@ static int read_rights(struct weft_curve_client *client, struct weft_json value,
 			return weft_json_blame(weft_json_at(tools, i), err);
 		client->tools |= 1U << socket;
 	}
-	if (!client->tools && !weft_json_count(client->modules))
-		return weft_json_fail(value, err, "a client needs \"modules\", \"tools\" or both");
+	if (weft_json_bool(weft_json_get(value, "shim"), &client->shim, err))
+		return -EINVAL;
+	if (!client->shim && !client->tools && !weft_json_count(client->modules))
+		return weft_json_fail(value, err,
+				      "a client needs \"modules\", \"tools\" or \"shim\"");
 	return 0;
 }
 
 static int add_client(struct weft_config *config, struct weft_json value, struct weft_error *err)
 {
-	static const char *const names[] = {"key_file", "modules", "tools", NULL};
+	static const char *const names[] = {"key_file", "modules", "tools", "shim", NULL};
 	struct weft_curve_client *client = &config->zmq.clients[config->zmq.client_count++];
 
 	if (weft_json_object(value, names, err) ||

@@ -301,6 +301,17 @@ const char *weft_control_composition(const struct weft_control *control, size_t 
 	return control->current->xml;
 }
 
+const struct weft_spec_module *weft_control_module(const struct weft_control *control,
+						   const struct weft_link *link)
+{
+	const struct weft_program *program = &control->current->program;
+
+	for (unsigned int i = 0; i < WEFT_SPEC_MAX_MODULES; i++)
+		if (program->links[i] == link)
+			return &program->spec->modules[i];
+	return NULL;
+}
+
 void modules_retire(struct weft_control *control)
 {
 	release_close(control, control->retiring, control->current);

@@ -20,6 +20,7 @@ struct weft_config {
 	unsigned int listen_count;
 	char *backends;		  /* a ZeroMQ endpoint, or NULL for no Backend link */
 	uint64_t backend_timeout; /* nanoseconds of silence after which a Backend is dead */
+	size_t backend_queued;	  /* bytes that may wait for one Backend, or for the Shim */
 	struct weft_zmq_config zmq;
 	enum weft_log_level log_level;
 	unsigned int workers; /* used when there are no EAL options */

@@ -81,6 +81,9 @@ uint32_t weft_control_versions(const struct weft_control *control);
 
 /* The composition's text as it was read, or NULL if there is none. */
 const char *weft_control_composition(const struct weft_control *control, size_t *len);
+/* The module that `link` serves in the newest composition, or NULL. */
+const struct weft_spec_module *weft_control_module(const struct weft_control *control,
+						   const struct weft_link *link);
 /* False until the last swap of compositions has ended. */
 bool weft_control_can_load(const struct weft_control *control);
 /*

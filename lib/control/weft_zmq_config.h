@@ -21,6 +21,7 @@ struct weft_curve_client {
 	char key[WEFT_CURVE_KEY_SIZE];
 	struct weft_json modules; /* the ids that it may announce: strings, in the config's `doc` */
 	uint32_t tools;		  /* the set of tool sockets that it may use */
+	bool shim;		  /* it may be the Shim */
 };
 
 struct weft_zmq_config {

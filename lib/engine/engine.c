@@ -223,6 +223,13 @@ struct weft_target *weft_engine_target(struct weft_engine *engine, const char *u
 	return weft_net_target(engine->net, uri, err);
 }
 
+void *weft_engine_attach(struct weft_engine *engine, const struct weft_stream_driver *driver,
+			 const struct weft_stream_handler **handler, struct weft_error *err)
+{
+	*handler = &session_handler;
+	return weft_net_attach(engine->net, driver, err);
+}
+
 int weft_engine_start(struct weft_engine *engine, struct weft_error *err)
 {
 	int error = weft_net_start(engine->net, err);

@@ -21,6 +21,9 @@ int weft_engine_listen(struct weft_engine *engine, const char *uri, struct weft_
 /* A place that the workers' pollers may connect to. */
 struct weft_target *weft_engine_target(struct weft_engine *engine, const char *uri,
 				       struct weft_error *err);
+/* weft_net_attach(), for a driver that brings switches. Its streams are to have `*handler`. */
+void *weft_engine_attach(struct weft_engine *engine, const struct weft_stream_driver *driver,
+			 const struct weft_stream_handler **handler, struct weft_error *err);
 /* Starts the ports and launches the workers. There must be a program. */
 int weft_engine_start(struct weft_engine *engine, struct weft_error *err);
 /* Has the workers finish what is open and close their switches. Keep taking their mail meanwhile.

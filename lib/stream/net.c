@@ -193,6 +193,24 @@ struct weft_target *weft_net_target(struct weft_net *net, const char *uri, struc
 	return target;
 }
 
+void *weft_net_attach(struct weft_net *net, const struct weft_stream_driver *driver,
+		      struct weft_error *err)
+{
+	void *state;
+
+	if (net->driver_count == NET_MAX_DRIVERS) {
+		weft_fail(err, -ENOSPC, "at most %d stream drivers can be mixed", NET_MAX_DRIVERS);
+		return NULL;
+	}
+	state = driver->create(&net->params, net->pollers, err);
+	if (!state)
+		return NULL;
+	net->drivers[net->driver_count] = (struct net_driver){driver, state};
+	/* Pairs with the acquire in net_driver_count(). */
+	__atomic_store_n(&net->driver_count, net->driver_count + 1, __ATOMIC_RELEASE);
+	return state;
+}
+
 int weft_net_start(struct weft_net *net, struct weft_error *err)
 {
 	net->started = true;

@@ -84,7 +84,7 @@ static void sleep_on_drivers(struct weft_poller *poller, uint64_t timeout)
 
 		if (fd >= 0)
 			fds[count++] = (struct pollfd){.fd = fd, .events = POLLIN};
-		else
+		else if (!ops->wakes)
 			timeout = RTE_MIN(timeout, NAP);
 		if (ops->idle_for)
 			timeout = RTE_MIN(timeout, ops->idle_for(driver->state, poller->index));

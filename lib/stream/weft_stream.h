@@ -18,6 +18,7 @@
 struct weft_net;
 struct weft_poller;
 struct weft_stream;
+struct weft_stream_driver;
 struct weft_stream_ops;
 struct weft_target;
 
@@ -98,6 +99,12 @@ int weft_net_listen(struct weft_net *net, const char *uri,
  * pollers run, but not for a DPDK port or own address that is new to a driver in use.
  */
 struct weft_target *weft_net_target(struct weft_net *net, const char *uri, struct weft_error *err);
+/*
+ * Adds a driver that no URI names to a net that has started, and returns its state. It has no
+ * `check`, `listen`, `target`, `start` or `connect`: its owner brings the streams.
+ */
+void *weft_net_attach(struct weft_net *net, const struct weft_stream_driver *driver,
+		      struct weft_error *err);
 int weft_net_start(struct weft_net *net, struct weft_error *err);
 /* The URI of the `index`th listener, with the port that it really has; NULL past the last. */
 const char *weft_net_listener(const struct weft_net *net, unsigned int index);

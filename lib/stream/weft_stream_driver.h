@@ -26,6 +26,7 @@ struct weft_stream_ops {
  */
 struct weft_stream_driver {
 	const char *scheme;
+	bool wakes; /* it announces input with weft_poller_wake(), and needs no `wait_fd` */
 
 	int (*check)(const char *address, bool listen, struct weft_error *err);
 	/* `pollers` is what the driver puts in each stream's `poller`. */

@@ -3,6 +3,7 @@
 import json
 
 import pytest
+import zmq
 from kit import (CONTROLLER, Error, Event, Message, Module, PortStatus, Rule, call, composition,
                  output, tcp)
 from kit.backend import (ACK, ANNOUNCE, ERROR, FENCE, HEADER, HEARTBEAT, HELLO, MGMT, OPENFLOW,
@@ -331,3 +332,22 @@ def test_a_65th_backend_is_refused_until_one_has_died(rig):
     wait_for(noticed, "the Backend to be given up")
     extra.announce()
     assert len(backends(rig)) == 64
+
+
+def test_replies_for_a_backend_that_does_not_read_are_bounded_in_bytes(rig):
+    rig.run(composition("a b"), config={"backends": {"queued_bytes": 1 << 20}})
+    switch = rig.switch()
+    deaf = rig.backend(options=[(zmq.RCVHWM, 1)])
+    (a,) = deaf.announce("a")
+    deaf.hello()
+    a.accept(switch)
+    (b,) = rig.attach("b", switch)
+    big = Message("ECHO_REQUEST", bytes(60000))
+    for count in range(1, 101):
+        a.send(switch, big)
+        wait_for(lambda: switch.probes >= count, "the switch to answer")
+    assert [reply.body for reply in b.do(switch, big)] == [big.body]
+    dropped = rig.drops()["backend_queue_full"]
+    assert 60 <= dropped <= 100 - (1 << 20) // 60028
+    assert len(a.received(switch)) == 100 - dropped
+    assert [reply.body for reply in a.do(switch, big)] == [big.body]

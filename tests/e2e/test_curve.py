@@ -147,7 +147,7 @@ def test_weft_osken_connects_with_its_files_or_with_keys_from_weftd(rig, keys):
 @pytest.mark.parametrize("key_file, clients, complaint", [
     ("weftd.key", [], "has no line secret-key"),
     ("absent", [], "absent: cannot read the file"),
-    ("weftd.key_secret", [{"key_file": "a.key"}], 'a client needs "modules", "tools" or both'),
+    ("weftd.key_secret", [{"key_file": "a.key"}], 'a client needs "modules", "tools" or "shim"'),
     ("weftd.key_secret", [{"key_file": "a.key", "tools": ["buss"]}], "did you mean 'bus'?"),
     ("weftd.key_secret", [{"key_file": "a.key", "modules": ["a"]}] * 2, "has the same key"),
 ])

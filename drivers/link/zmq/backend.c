@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "shim.h"
 #include "supervisor.h"
 
 struct backend *backend_find(const struct router *router, const struct peer *peer)
@@ -9,8 +10,7 @@ struct backend *backend_find(const struct router *router, const struct peer *pee
 	struct backend *backend;
 
 	TAILQ_FOREACH(backend, &router->backends, entry)
-		if (backend->peer.identity_len == peer->identity_len &&
-		    memcmp(backend->peer.identity, peer->identity, peer->identity_len) == 0)
+		if (same_identity(&backend->peer, peer))
 			return backend;
 	return NULL;
 }
@@ -271,9 +271,11 @@ void backend_announce(struct router *router, const struct peer *peer,
 
 static void answer_hello(struct router *router, struct backend *backend)
 {
-	uint8_t list[128];
+	uint8_t list[MAX_HELLO_LEN];
 	size_t len = weft_netide_put_versions(list, WEFT_NETIDE_OPENFLOW, backend->versions);
 
+	backend->agreed = relay_agreed(router, backend);
+	len += protocols_put(list + len, &backend->agreed);
 	if (backend->additions)
 		len += weft_netide_put_versions(list + len, WEFT_NETIDE_MGMT, 1U << WEFT_ADDITIONS);
 	backend_send(router, backend,
@@ -309,12 +311,27 @@ void backend_negotiate(struct router *router, struct backend *backend)
 				 backend->name, weft_of_version_name(version));
 }
 
+void backends_update_protocols(struct router *router)
+{
+	struct backend *backend;
+
+	TAILQ_FOREACH(backend, &router->backends, entry) {
+		struct protocols agreed = relay_agreed(router, backend);
+
+		/* One that waits for a switch would keep an answer without OpenFlow for good. */
+		if (!backend->dead && (backend->versions || !backend->offered) &&
+		    memcmp(&agreed, &backend->agreed, sizeof(agreed)) != 0)
+			answer_hello(router, backend);
+	}
+}
+
 void backend_hello(struct router *router, struct backend *backend,
 		   const struct weft_netide_msg *msg)
 {
 	uint32_t offered = weft_netide_versions(msg, WEFT_NETIDE_OPENFLOW);
 	uint32_t spoken = weft_control_versions(router->control);
 
+	backend->others = protocols_listed(msg);
 	if (backend->versions) {
 		answer_hello(router, backend);
 		return;
@@ -327,6 +344,12 @@ void backend_hello(struct router *router, struct backend *backend,
 	backend_negotiate(router, backend);
 	if (backend->versions || (backend->offered && !spoken))
 		return;
+	/* With only other protocols, its answer waits for a Shim that speaks one. */
+	if (!offered && protocols_any(&backend->others)) {
+		backend->agreed = (struct protocols){0};
+		backends_update_protocols(router);
+		return;
+	}
 	if (!backend->offered)
 		WEFT_LOG_LIMITED(
 			WEFT_LOG_WARNING,

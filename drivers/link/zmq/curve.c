@@ -87,6 +87,13 @@ bool curve_allows_module(const struct router *router, const struct peer *peer, c
 	return false;
 }
 
+bool curve_allows_shim(const struct router *router, const struct peer *peer)
+{
+	const struct weft_curve_client *client = find_client(router, peer->key);
+
+	return !curve_is_on(router) || (client && client->shim);
+}
+
 static bool allows_socket(const struct router *router, const char *key, const char *name)
 {
 	const struct weft_curve_client *client = find_client(router, key);
@@ -94,7 +101,8 @@ static bool allows_socket(const struct router *router, const char *key, const ch
 	for (unsigned int i = 0; i < WEFT_TOOL_SOCKETS; i++)
 		if (strcmp(name, weft_tool_socket_names[i]) == 0)
 			return client && (client->tools >> i & 1);
-	return client ? weft_json_count(client->modules) > 0 : find_supervised(router, key) != NULL;
+	return client ? client->shim || weft_json_count(client->modules) > 0
+		      : find_supervised(router, key) != NULL;
 }
 
 static bool receive(void *socket, struct zap_request *request)

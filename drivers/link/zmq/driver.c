@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "shim.h"
 #include "supervisor.h"
 #include "weft_report.h"
 
@@ -27,6 +28,7 @@ static int check(const struct weft_link_request *request, struct weft_error *err
 static void stop(void *state)
 {
 	supervisor_finish(state);
+	shim_stop(state);
 	backends_free(state);
 	sockets_close(state);
 	free(state);
@@ -43,7 +45,7 @@ static int start(struct weft_control *control, const struct weft_config *config,
 	router->config = config;
 	TAILQ_INIT(&router->backends);
 	TAILQ_INIT(&router->supervised);
-	if (sockets_open(router, err)) {
+	if (sockets_open(router, err) || shim_start(router, err)) {
 		stop(router);
 		return -EINVAL;
 	}
@@ -157,6 +159,7 @@ static void switch_up(void *state)
 
 static unsigned int poll_link(struct router *router, unsigned int room)
 {
+	unsigned int sent = shim_poll(router);
 	unsigned int taken = 0;
 
 	while (router->link.socket && taken < BURST && taken * MAILS_PER_MESSAGE < room) {
@@ -171,7 +174,8 @@ static unsigned int poll_link(struct router *router, unsigned int room)
 		inbound_take(router, &peer, len);
 		taken++;
 	}
-	return taken;
+	shim_flush(router);
+	return sent + taken;
 }
 
 static unsigned int poll_sockets(void *state, uint64_t now, unsigned int room)
@@ -209,6 +213,7 @@ static void info(void *state, struct rte_tel_data *dict)
 			 !router->tools[WEFT_TOOL_BUS].socket ? "off"
 			 : router->topics		      ? "subscribed"
 							      : "idle");
+	weft_report_text(dict, "shim", router->shim->greeted ? "up" : "absent");
 	weft_report_number(dict, "injections", router->injections);
 }
 

@@ -2,7 +2,7 @@
 #include <errno.h>
 #include <inttypes.h>
 
-#include "router.h"
+#include "shim.h"
 
 #define OLDEST_VERSION 0x01
 
@@ -24,8 +24,11 @@ static void reject(struct router *router, const struct peer *peer, enum router_d
 	const struct backend *backend = backend_find(router, peer);
 
 	router->drops[reason]++;
-	WEFT_LOG_LIMITED(WEFT_LOG_WARNING, "message from Backend %s refused: %s",
-			 backend ? backend->name : "(not announced)", why);
+	if (same_identity(peer, &router->shim->peer))
+		WEFT_LOG_LIMITED(WEFT_LOG_WARNING, "message from the Shim refused: %s", why);
+	else
+		WEFT_LOG_LIMITED(WEFT_LOG_WARNING, "message from Backend %s refused: %s",
+				 backend ? backend->name : "(not announced)", why);
 	inbound_refuse(router, peer, backend ? backend->id : 0,
 		       reason == DROP_UNKNOWN ? 0 : router->config->engine.versions);
 }
@@ -161,6 +164,12 @@ static void take_from_backend(struct router *router, struct backend *backend,
 	case WEFT_NETIDE_HEARTBEAT:
 		backend->beats = true;
 		break;
+	case WEFT_NETIDE_NETCONF:
+	case WEFT_NETIDE_OPFLEX:
+	case WEFT_NETIDE_OFCONFIG:
+	case WEFT_NETIDE_OTHER:
+		relay_from_backend(router, backend, msg);
+		break;
 	default:
 		reject(router, &backend->peer, DROP_UNSUPPORTED, "Weft does not take this type");
 	}
@@ -177,6 +186,8 @@ void inbound_take(struct router *router, struct peer *peer, size_t len)
 		backend = NULL;
 	}
 	peer->version = backend ? backend->peer.version : WEFT_NETIDE_1_4;
+	if (same_identity(peer, &router->shim->peer))
+		peer->version = router->shim->peer.version;
 	if (len > sizeof(router->inbound) || weft_netide_decode(router->inbound, len, &msg)) {
 		reject(router, peer, DROP_MALFORMED, "it is not one frame with one NetIDE message");
 		return;
@@ -186,6 +197,10 @@ void inbound_take(struct router *router, struct peer *peer, size_t len)
 		return;
 	}
 	peer->version = msg.version;
+	if (!backend && shim_is_sender(router, peer, &msg)) {
+		shim_take(router, peer, &msg);
+		return;
+	}
 	if (WEFT_UNLIKELY(router->topics))
 		bus_show(router, FROM_BACKEND, peer, router->inbound, len);
 	if (backend)

@@ -1,5 +1,6 @@
 sources = files(
     'backend.c',
+    'backlog.c',
     'bus.c',
     'command.c',
     'curve.c',
@@ -7,6 +8,11 @@ sources = files(
     'inbound.c',
     'inject.c',
     'management.c',
+    'pipe.c',
+    'relay.c',
+    'ring.c',
+    'shim.c',
+    'shim_switch.c',
     'socket.c',
     'supervisor.c',
     'topology.c',

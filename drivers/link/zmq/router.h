@@ -15,6 +15,10 @@
 #define MAX_NAME_LEN 255
 /* Of an injected message's target, only this much counts. */
 #define TARGET_LEN 2
+#define SHIM_IDENTITY "shim"
+#define OTHER_PROTOCOLS 4
+/* Of one that Weft writes: 32 versions each of those, of OpenFlow and of MGMT. */
+#define MAX_HELLO_LEN (64 * (OTHER_PROTOCOLS + 2))
 
 /* A Backend lists this version of NETIDE_MGMT in its HELLO to say that it knows Weft's additions.
  */
@@ -29,6 +33,12 @@
 	X(QUEUE_FULL, backend_queue_full) \
 	X(GONE, backend_gone) \
 	X(DEAD, backend_dead) \
+	X(SHIM_LOST, shim_lost) \
+	X(SHIM_SWITCH, shim_switch_refused) \
+	X(SHIM_EARLY, shim_before_features) \
+	X(SHIM_OVERRUN, shim_overrun) \
+	X(RELAY_REFUSED, relay_refused) \
+	X(RELAY_UNCLAIMED, relay_unclaimed) \
 	X(UNAUTHORIZED, curve_refused) \
 	X(BUS_OVERRUN, bus_overrun) \
 	X(TOOL_REFUSED, tool_refused) \
@@ -67,7 +77,24 @@ struct peer {
 	bool delimited; /* an empty frame comes before its messages */
 	uint8_t version;
 	char key[WEFT_CURVE_KEY_SIZE]; /* that it has proved; empty without CURVE */
+	int connection; /* its descriptor, for a handshake and the identity "shim"; else 0 */
 };
+
+static inline bool same_identity(const struct peer *a, const struct peer *b)
+{
+	return a->identity_len == b->identity_len &&
+	       memcmp(a->identity, b->identity, a->identity_len) == 0;
+}
+
+/* The set of versions of each protocol that is only relayed. */
+struct protocols {
+	uint32_t versions[OTHER_PROTOCOLS];
+};
+
+static inline bool protocols_any(const struct protocols *protocols)
+{
+	return memcmp(protocols, &(struct protocols){0}, sizeof(*protocols)) != 0;
+}
 
 /* A module that the composition expects some Backend to announce. */
 struct remote {
@@ -100,8 +127,10 @@ struct backend {
 	TAILQ_ENTRY(backend) entry;
 	struct peer peer;
 	uint32_t id;
-	uint32_t offered;  /* OpenFlow versions in its HELLO; 0 before that */
-	uint32_t versions; /* in our answer; 0 before that */
+	uint32_t offered;	 /* OpenFlow versions in its HELLO; 0 before that */
+	uint32_t versions;	 /* in our answer; 0 before that */
+	struct protocols others; /* in its HELLO */
+	struct protocols agreed; /* in our last answer */
 	bool additions;
 	bool beats; /* it has sent a heartbeat */
 	bool dead; /* it is remembered, as a Backend that was only frozen does not announce again */
@@ -134,6 +163,8 @@ struct router {
 	TAILQ_HEAD(, supervised) supervised; /* oldest first */
 	uint64_t next_look;		     /* at their processes */
 	uint64_t next_topology;
+	LIST_HEAD(, backlog) backlogs;
+	struct shim *shim;
 	uint64_t drops[ROUTER_DROP_KINDS];
 	struct weft_tapped tapped;
 	uint8_t inbound[WEFT_NETIDE_HEADER_LEN + 2 + UINT16_MAX];
@@ -160,6 +191,14 @@ int socket_send(struct router *router, const struct endpoint *endpoint, const st
 /* The same on the Backend link, and shown on the bus. */
 int router_send(struct router *router, const struct peer *peer, struct weft_netide_msg *msg);
 
+/* backlog.c */
+/* A copy of `outbound` that counts as waiting for `peer`; NULL if too much does. */
+void *backlog_charge(struct router *router, const struct peer *peer, size_t len);
+/* Frees such a copy, on any thread. */
+void backlog_discharge(void *message, void *hint);
+/* Once ZeroMQ has ended. */
+void backlogs_free(struct router *router);
+
 /* Each *_poll() takes a burst of its socket's input, and returns how much. */
 
 /* curve.c */
@@ -172,6 +211,7 @@ int curve_start(struct router *router, struct weft_error *err);
 /* For a socket that is not bound yet. Returns 0, or sets errno. */
 int curve_protect(const struct router *router, const struct endpoint *endpoint);
 bool curve_allows_module(const struct router *router, const struct peer *peer, const char *name);
+bool curve_allows_shim(const struct router *router, const struct peer *peer);
 unsigned int curve_poll(struct router *router);
 
 /* bus.c */
@@ -202,6 +242,8 @@ void backend_hello(struct router *router, struct backend *backend,
 		   const struct weft_netide_msg *msg);
 /* Answers its HELLO, if that can be done by now. */
 void backend_negotiate(struct router *router, struct backend *backend);
+/* Answers again those for which the relayed protocols have changed. */
+void backends_update_protocols(struct router *router);
 void backend_heard(struct router *router, struct backend *backend);
 /* For a Backend that cannot come back. */
 void backend_remove(struct router *router, struct backend *backend, const char *why);

@@ -15,6 +15,8 @@
 #define BACKEND_HIGH_WATER 65536
 #define BUS_HIGH_WATER 8192
 #define TOOL_HIGH_WATER 256
+/* Shorter messages are bounded well enough by their number, and cheaper to send uncounted. */
+#define SHORTEST_COUNTED 256
 #define LINGER_MS 200
 
 int socket_set(const struct endpoint *endpoint, int option, int value)
@@ -157,6 +159,7 @@ void sockets_close(struct router *router)
 	close_one(&router->gate);
 	if (router->context)
 		zmq_ctx_term(router->context);
+	backlogs_free(router);
 	if (router->epoll_fd >= 0)
 		close(router->epoll_fd);
 }
@@ -181,6 +184,18 @@ static bool next_frame(const struct endpoint *endpoint, zmq_msg_t *frame)
 	return zmq_msg_more(frame) && zmq_msg_recv(frame, endpoint->socket, 0) >= 0;
 }
 
+/* Looking it up would slow down a Backend's commands, which have no use for it. */
+static int connection_of(const struct peer *peer, zmq_msg_t *frame)
+{
+	uint8_t type = zmq_msg_size(frame) > 1 ? ((const uint8_t *)zmq_msg_data(frame))[1] : 0;
+
+	if (type == WEFT_NETIDE_HELLO || type == WEFT_NETIDE_MODULE_ANN ||
+	    (peer->identity_len == strlen(SHIM_IDENTITY) &&
+	     memcmp(peer->identity, SHIM_IDENTITY, peer->identity_len) == 0))
+		return zmq_msg_get(frame, ZMQ_SRCFD);
+	return 0;
+}
+
 /* From a message's first frame, which is its sender's identity. */
 static size_t take_frames(struct router *router, const struct endpoint *endpoint, zmq_msg_t *frame,
 			  struct peer *peer, char *target)
@@ -196,6 +211,7 @@ static size_t take_frames(struct router *router, const struct endpoint *endpoint
 		copy_frame(target, TARGET_LEN, frame);
 		whole &= next_frame(endpoint, frame);
 	}
+	peer->connection = connection_of(peer, frame);
 	peer->key[0] = '\0';
 	if (curve_is_on(router))
 		snprintf(peer->key, sizeof(peer->key), "%s", zmq_msg_gets(frame, "User-Id") ?: "");
@@ -220,19 +236,46 @@ int socket_receive(struct router *router, struct endpoint *endpoint, struct peer
 	return len;
 }
 
+/* Of `outbound`. Returns false if there is no room for it. */
+static bool make_frame(struct router *router, const struct endpoint *endpoint,
+		       const struct peer *peer, zmq_msg_t *frame, size_t len)
+{
+	void *counted;
+
+	if (len < SHORTEST_COUNTED || endpoint != &router->link) {
+		if (zmq_msg_init_size(frame, len))
+			return false;
+		memcpy(zmq_msg_data(frame), router->outbound, len);
+		return true;
+	}
+	counted = backlog_charge(router, peer, len);
+	if (!counted)
+		return false;
+	if (zmq_msg_init_data(frame, counted, len, backlog_discharge, NULL) == 0)
+		return true;
+	backlog_discharge(counted, NULL);
+	return false;
+}
+
 int socket_send(struct router *router, const struct endpoint *endpoint, const struct peer *peer,
 		struct weft_netide_msg *msg)
 {
+	zmq_msg_t frame;
+	int error = 0;
+
 	msg->version = peer->version;
 	weft_netide_encode(router->outbound, msg);
+	if (!make_frame(router, endpoint, peer, &frame, weft_netide_size(msg)))
+		return -EAGAIN;
 	/* The first frame finds the peer and its room, so the others cannot fail. */
 	if (zmq_send(endpoint->socket, peer->identity, peer->identity_len,
 		     ZMQ_SNDMORE | ZMQ_DONTWAIT) < 0)
-		return zmq_errno() == EHOSTUNREACH ? -EHOSTUNREACH : -EAGAIN;
-	if (peer->delimited)
+		error = zmq_errno() == EHOSTUNREACH ? -EHOSTUNREACH : -EAGAIN;
+	if (!error && peer->delimited)
 		zmq_send(endpoint->socket, "", 0, ZMQ_SNDMORE | ZMQ_DONTWAIT);
-	zmq_send(endpoint->socket, router->outbound, weft_netide_size(msg), ZMQ_DONTWAIT);
-	return 0;
+	if (error || zmq_msg_send(&frame, endpoint->socket, ZMQ_DONTWAIT) < 0)
+		zmq_msg_close(&frame);
+	return error;
 }
 
 int router_send(struct router *router, const struct peer *peer, struct weft_netide_msg *msg)

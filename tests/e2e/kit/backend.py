@@ -11,7 +11,8 @@ from weftlab.wait import TIMEOUT
 from .openflow import WIRE, Message, decode, encode
 
 HELLO, ERROR, MGMT, ANNOUNCE, ACK, HEARTBEAT, TOPOLOGY, FENCE = range(1, 9)
-OPENFLOW = 0x11
+OPENFLOW, NETCONF, OPFLEX, OFCONFIG = range(0x11, 0x15)
+OTHER = 0xff
 HEADER = struct.Struct("!BBHIIQ")
 
 Frame = collections.namedtuple("Frame", "type nxid module dpid payload")
@@ -124,7 +125,9 @@ class Backend:
         self.socket.close()
 
     def send(self, kind, nxid=0, module=0, dpid=0, payload=b""):
-        header = HEADER.pack(self.netide, kind, len(payload), nxid, module, dpid)
+        """The payload of OTHER starts with its ext_type, which the length leaves out."""
+        length = len(payload) - 2 * (kind == OTHER)
+        header = HEADER.pack(self.netide, kind, length, nxid, module, dpid)
         self.socket.send_multipart([*self.prefix, header + payload])
 
     def take(self, wanted=lambda frame: True):
@@ -141,6 +144,7 @@ class Backend:
             raise LabError(f"Backend {self.name} waited in vain, with these unread: {self._kept}")
         *prefix, data = self.socket.recv_multipart()
         version, kind, length, *ids = HEADER.unpack_from(data)
+        length += 2 * (kind == OTHER)
         assert (prefix, version, length) == (self.prefix, self.netide, len(data) - HEADER.size)
         return Frame(kind, *ids, data[HEADER.size:])
 

@@ -5,7 +5,9 @@ import logging
 import os
 import signal
 import sys
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 # First, since importing it makes the standard library green and registers os-ken's options.
 from os_ken.cmd import manager
@@ -35,13 +37,11 @@ _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _STOP_SECONDS = 2
 
 
-def _configure() -> None:
-    cfg.CONF.register_cli_opts(_OPTIONS + toy.OPTIONS)
+def configure(program: str, options: list[Any], usage: str, description: str) -> None:
+    cfg.CONF.register_cli_opts(_OPTIONS + options)
     manager._parse_user_flags()
-    cfg.CONF(prog="weft-osken", project="os_ken", version=f"weft-osken on os-ken {__version__}",
-             usage="%(prog)s [OPTION]... [ID=]APP.py...",
-             description="Runs os-ken apps as modules of a Weft engine. A module's id is by "
-                         "default its app's class name. No OpenFlow port is opened.",
+    cfg.CONF(prog=program, project="os_ken", version=f"{program} on os-ken {__version__}",
+             usage=usage, description=description,
              default_config_files=[_DEFAULT_CONFIG] if os.path.exists(_DEFAULT_CONFIG) else None)
     log.init_log()
     if not cfg.CONF.enable_debugger:
@@ -50,37 +50,41 @@ def _configure() -> None:
         Path(cfg.CONF.pid_file).write_text(str(os.getpid()))
 
 
-def _stop_on_signal(backend: Backend) -> None:
+def stop_on_signal(action: Callable[[], None]) -> None:
     def stop(*_: object) -> None:
         # A second signal ends even an app that never yields.
         for number in _STOP_SIGNALS:
             signal.signal(number, signal.SIG_DFL)
-        backend.stop()
+        action()
 
     for number in _STOP_SIGNALS:
         signal.signal(number, stop)
 
 
-def _serve() -> None:
+def open_link(identity: str) -> Link:
     keys = curve.find_keys(cfg.CONF.curve_key_file, cfg.CONF.curve_engine_key_file)
-    modules = read_modules(cfg.CONF.app_lists + cfg.CONF.app, os.environ.get("WEFT_MODULE_ID", ""))
     engine = cfg.CONF.engine or os.environ.get("WEFT_BACKEND_ENDPOINT", _DEFAULT_ENGINE)
-    name = f"backend-os-ken-{os.getpid()}"
     try:
-        link = Link(engine, name, cfg.CONF.heartbeat_interval, keys)
+        return Link(engine, identity, cfg.CONF.heartbeat_interval, keys)
     except zmq.ZMQError as error:
         raise UsageError(f"--engine {engine}: {os.strerror(error.errno or 0)}; "
                          "expected tcp://HOST:PORT or ipc://PATH") from error
+
+
+def _serve() -> None:
+    modules = read_modules(cfg.CONF.app_lists + cfg.CONF.app, os.environ.get("WEFT_MODULE_ID", ""))
+    name = f"backend-os-ken-{os.getpid()}"
+    link = open_link(name)
     hooks.install(modules, link)
     apps = Apps(modules)
     apps.start()
     backend = Backend(link, name, modules, apps.versions)
-    _stop_on_signal(backend)
+    stop_on_signal(backend.stop)
     try:
         with toy.serving(modules):
             backend.run()
     except PermissionError as error:
-        raise UsageError(f"the engine at {engine} refuses our key; "
+        raise UsageError(f"the engine at {link.endpoint} refuses our key; "
                          "add it to its curve.clients, with the modules' ids") from error
     try:
         with hub.Timeout(_STOP_SECONDS):
@@ -91,7 +95,9 @@ def _serve() -> None:
 
 def main() -> int:
     try:
-        _configure()
+        configure("weft-osken", toy.OPTIONS, "%(prog)s [OPTION]... [ID=]APP.py...",
+                  "Runs os-ken apps as modules of a Weft engine. A module's id is by "
+                  "default its app's class name. No OpenFlow port is opened.")
         _serve()
     except (UsageError, cfg.ConfigFilesNotFoundError) as error:
         print(f"weft-osken: {error}", file=sys.stderr)

@@ -15,6 +15,8 @@ HEARTBEAT = 0x06
 FENCE = 0x08
 OPENFLOW = 0x11
 
+CONNECTION_DOWN = b'{"event":"connectionDown"}'
+
 _HEADER = struct.Struct("!BBHIIQ")
 
 # In a HELLO, asks Weft for an answer at once, and for notice when a switch goes.
@@ -53,6 +55,11 @@ def offer(versions: Iterable[int]) -> bytes:
 def listed_versions(payload: bytes) -> list[int]:
     """The OpenFlow versions in a HELLO, or in the ERROR that refuses one."""
     return [version for kind, version in zip(payload[::2], payload[1::2]) if kind == OPENFLOW]
+
+
+def has_additions(payload: bytes) -> bool:
+    """Whether a HELLO agrees to Weft's additions."""
+    return _WEFT_EXTENSION in map(bytes, zip(payload[::2], payload[1::2]))
 
 
 def version_names(versions: Iterable[int]) -> str:
