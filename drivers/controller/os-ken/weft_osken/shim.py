@@ -18,6 +18,7 @@ _ECHO_REPLY = 3
 _FEATURES_REPLY = 6
 
 _REPEAT_AFTER = 5.0  # seconds until an unanswered HELLO is sent again
+_CONFIRM_AFTER = 0.5  # the same, for one that seems to be refused
 _QUEUE_LIMIT = 8 << 20  # bytes that may wait for one switch
 
 
@@ -63,6 +64,8 @@ class Shim:
         self._switches: dict[int, _Switch] = {}
         self._greeted = False
         self._next_hello = 0.0
+        self._doubted = False  # a refusal has come since we were last greeted
+        self._confirming = False  # and a HELLO has gone since
         self._running = True
 
     def run(self) -> None:
@@ -73,6 +76,7 @@ class Shim:
             if (not self._greeted and time.monotonic() >= self._next_hello
                     and self._link.try_send(hello)):
                 self._next_hello = time.monotonic() + _REPEAT_AFTER
+                self._confirming = self._doubted
             try:
                 frames = self._link.receive(60.0 if self._greeted else 0.1)
             except ConnectionError:
@@ -141,11 +145,15 @@ class Shim:
 
     def _on_answer(self) -> None:
         LOG.info("weft-osken-shim: connected to the engine")
-        self._greeted = True
+        self._greeted, self._doubted, self._confirming = True, False, False
         for switch in list(self._switches.values()):
             switch.introduce()
 
     def _on_error(self, message: netide.Message) -> None:
-        if not message.payload and not self._greeted:
+        if message.payload or self._greeted:
+            LOG.warning("weft-osken-shim: the engine refuses a message; its log says why")
+        elif self._confirming:
             raise PermissionError
-        LOG.warning("weft-osken-shim: the engine refuses a message; its log says why")
+        else:
+            # It may be about an event that was meant for the engine before this one.
+            self._doubted, self._next_hello = True, time.monotonic() + _CONFIRM_AFTER
