@@ -53,7 +53,7 @@ static void patch_event(void *state WEFT_UNUSED, struct weft_event *event)
 	struct weft_action output = weft_action_output(WEFT_PORT_CONTROLLER);
 	struct weft_of_flow_mod rule;
 
-	if (event->type != WEFT_EVENT_CONNECTION_UP || event->version == WEFT_OF_1_0)
+	if (event->type != WEFT_EVENT_CONNECTION_UP || weft_of_sends_misses(event->version))
 		return;
 	weft_of_flow_mod_init(&rule, 0);
 	rule.instructions.apply = (struct weft_actions){&output, 1};

@@ -110,8 +110,8 @@ void weft_builtin_want_packets(struct weft_event *event)
 	struct weft_action output = weft_action_output(WEFT_PORT_CONTROLLER);
 	struct weft_of_flow_mod fm;
 
-	/* An OpenFlow 1.0 switch sends them unasked. */
-	if (event->type != WEFT_EVENT_CONNECTION_UP || event->version == WEFT_OF_1_0)
+	/* Before OpenFlow 1.3, a switch sends them unasked. */
+	if (event->type != WEFT_EVENT_CONNECTION_UP || weft_of_sends_misses(event->version))
 		return;
 	weft_of_flow_mod_init(&fm, 0);
 	fm.instructions.apply = (struct weft_actions){&output, 1};

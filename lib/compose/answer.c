@@ -18,12 +18,12 @@ bool answer_sends_packet(const struct weft_command *command, const struct weft_v
 					       memcmp(po->data, view->packet.data, po->len) == 0);
 }
 
-/* In OpenFlow 1.0 a MODIFY that finds no rule adds one, and some controllers rely on it. */
+/* Up to OpenFlow 1.1 a MODIFY that finds no rule adds one, and some controllers rely on it. */
 static bool adds_rule(const struct weft_of_flow_mod *fm, uint8_t version)
 {
 	return fm && !(fm->flags & WEFT_OF_EMERGENCY) &&
 	       (fm->command == WEFT_OF_ADD ||
-		(version == WEFT_OF_1_0 && fm->command < WEFT_OF_DELETE));
+		(fm->command < WEFT_OF_DELETE && weft_of_modify_adds(version, fm)));
 }
 
 static bool is_verdict_rule(const struct weft_call *call, const struct weft_of_flow_mod *fm)

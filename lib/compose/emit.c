@@ -72,6 +72,9 @@ static bool same_command(const struct weft_command *a, const struct weft_command
 	if (a->po && b->po)
 		return a->po->len == b->po->len && a->po->buffer_id == b->po->buffer_id &&
 		       a->po->in_port == b->po->in_port &&
+		       weft_of_bytes_equal(
+			       (struct weft_of_bytes){a->po->fields, a->po->fields_len},
+			       (struct weft_of_bytes){b->po->fields, b->po->fields_len}) &&
 		       weft_actions_equal(a->po->actions, b->po->actions) &&
 		       (!a->po->len || memcmp(a->po->data, b->po->data, a->po->len) == 0);
 	/* All that follows the header. */

@@ -59,6 +59,8 @@ static const struct weft_of_packet_out *keep_packet_out(const struct keeper *k,
 	if (!po)
 		return NULL;
 	keep_actions(k, &po->actions);
+	if (WEFT_UNLIKELY(po->fields_len))
+		po->fields = keep_bytes(k, po->fields, po->fields_len);
 	if (po->data != view->packet.data)
 		po->data = keep_bytes(k, po->data, po->len);
 	return po;

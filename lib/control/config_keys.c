@@ -143,9 +143,6 @@ static int add_version(struct weft_config *config, const char *text, struct weft
 	WEFT_FOREACH_BIT(version, WEFT_OF_VERSIONS)
 		names[count++] = weft_of_version_name(version);
 	index = weft_text_choice(text, names, "OpenFlow version", err);
-	if (index < 0 && weft_of_version_parse(text) >= 0)
-		return weft_fail(err, -EINVAL, "this version of Weft does not speak OpenFlow %s",
-				 text);
 	if (index < 0)
 		return index;
 	config->engine.versions |= 1U << weft_of_version_parse(names[index]);

@@ -177,7 +177,7 @@ int weft_control_command(struct weft_control *control, struct weft_mail *mail,
 	}
 	memcpy(mail->data, message, weft_of_len(message));
 	mail->origin = WEFT_ORIGIN_AHEAD;
-	if (weft_of_expects_reply(message) && weft_of_type(message) != WEFT_OF_BARRIER_REQUEST)
+	if (weft_of_may_overtake(message))
 		mail->nxid = 0;
 	return switches_post(control, mail);
 }

@@ -66,8 +66,7 @@ static bool is_type(const struct weft_command *command, enum weft_of_type type)
 /* A module may need the reply before it can go on, so a request waits for nothing. */
 static bool goes_at_once(const struct weft_command *command)
 {
-	return command->wire && weft_of_expects_reply(command->wire) &&
-	       !is_type(command, WEFT_OF_BARRIER_REQUEST);
+	return command->wire && weft_of_may_overtake(command->wire);
 }
 
 void command_warn_unguarded(struct weft_session *session, unsigned int author, unsigned int guard,

@@ -23,6 +23,8 @@ int output_encode(uint8_t *out, size_t size, uint8_t version, uint32_t xid,
 			return -ENOSPC;
 		memcpy(out, command->wire, weft_of_len(command->wire));
 		weft_of_set_xid(out, xid);
+		if (WEFT_UNLIKELY(!command->fm && !command->po))
+			weft_of_bundle_follow_xid(out);
 		return weft_of_len(out);
 	}
 	if (command->fm)

@@ -56,7 +56,7 @@ void ownership_wipe(struct weft_session *session)
 {
 	struct weft_of_flow_mod all;
 
-	weft_of_delete_all_init(&all);
+	weft_of_wipe_init(&all, session->version);
 	send_derived(session, &(struct weft_command){.fm = &all}, 0);
 	survey_set_trap(session);
 	session->wipe_after = NULL;

@@ -161,7 +161,7 @@ static enum weft_of_error take_event(struct weft_session *session, const uint8_t
 static enum weft_of_error check(const struct weft_session *session, const uint8_t *message)
 {
 	enum weft_of_type type = weft_of_type(message);
-	enum weft_of_role role = weft_of_role(type);
+	enum weft_of_role role = weft_of_role_from_switch(type);
 
 	/* An error about our HELLO, or a second HELLO, may be in the peer's own version. */
 	if (weft_of_version(message) != session->version && type != WEFT_OF_HELLO &&
@@ -188,7 +188,7 @@ static void take_in_handshake(struct weft_session *session, const uint8_t *messa
 static bool take_one(struct weft_session *session, const uint8_t *message)
 {
 	enum weft_of_type type = weft_of_type(message);
-	enum weft_of_role role = weft_of_role(type);
+	enum weft_of_role role = weft_of_role_from_switch(type);
 	enum weft_of_error error;
 
 	if (session->state == SESSION_HELLO) {

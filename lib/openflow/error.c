@@ -18,6 +18,7 @@ enum {
 	MATCH,
 	FLOW_MOD,
 	ROLE = 11,
+	METER_MOD,
 	FLOW_MOD_1_0 = 3
 };
 
@@ -26,7 +27,7 @@ static const struct {
 	struct {
 		uint8_t type;
 		uint8_t code;
-	} wire[OF_1_2]; /* 1.0, 1.1, and from 1.2 on */
+	} wire[WEFT_OF_1_2]; /* 1.0, 1.1, and from 1.2 on */
 } errors[] = {
 	[WEFT_OF_OK] = {"no error", {{0}}},
 	[WEFT_OF_E_INCOMPATIBLE] = {"no common version", {{HELLO, 0}, {HELLO, 0}, {HELLO, 0}}},
@@ -81,7 +82,7 @@ const char *weft_of_error_name(enum weft_of_error error)
 static int put_error(uint8_t *out, size_t size, uint8_t version, enum weft_of_error error,
 		     uint32_t xid, const void *data, size_t len)
 {
-	size_t column = version == WEFT_OF_1_0 ? 0 : version == OF_1_1 ? 1 : 2;
+	size_t column = version == WEFT_OF_1_0 ? 0 : version == WEFT_OF_1_1 ? 1 : 2;
 
 	if (error == WEFT_OF_OK || error >= WEFT_DIM(errors))
 		return -ENOTSUP;
@@ -139,4 +140,57 @@ void weft_of_error_set_xid(uint8_t *msg, uint32_t xid)
 			weft_of_set_xid(msg + quote, xid);
 	}
 	weft_of_set_xid(msg, xid);
+}
+
+enum weft_of_fault weft_of_error_fault(const uint8_t *msg)
+{
+	bool first = weft_of_version(msg) == WEFT_OF_1_0;
+
+	switch (weft_load32(msg + 8)) {
+	case FLOW_MOD_1_0 << 16:
+		return first ? WEFT_OF_FAULT_FULL : WEFT_OF_FAULT_OTHER;
+	case FLOW_MOD << 16 | 1:
+		return first ? WEFT_OF_FAULT_OTHER : WEFT_OF_FAULT_FULL;
+	case ACTION << 16 | 4:
+		return WEFT_OF_FAULT_PORT;
+	case ACTION << 16 | 9:
+		return first ? WEFT_OF_FAULT_OTHER : WEFT_OF_FAULT_GROUP;
+	case ACTION << 16 | 17: /* OpenFlow 1.5, where a meter is an action */
+	case METER_MOD << 16 | 2:
+		return first ? WEFT_OF_FAULT_OTHER : WEFT_OF_FAULT_METER;
+	default:
+		return WEFT_OF_FAULT_OTHER;
+	}
+}
+
+/* The `len` bytes at `at` of the message that an error quotes, or NULL. */
+static const uint8_t *quoted(const uint8_t *msg, size_t at, size_t len)
+{
+	struct weft_of_error_msg error;
+
+	return weft_of_error_decode(msg, &error) || error.len < at + len ? NULL : error.data + at;
+}
+
+bool weft_of_error_quoted_cookie(const uint8_t *msg, uint64_t *cookie)
+{
+	const uint8_t *at = quoted(msg, weft_of_version(msg) == WEFT_OF_1_0 ? 48 : 8, 8);
+
+	if (at)
+		*cookie = weft_load64(at);
+	return at;
+}
+
+bool weft_of_error_quoted_command(const uint8_t *msg, uint8_t *command)
+{
+	const uint8_t *at = quoted(msg, weft_of_version(msg) == WEFT_OF_1_0 ? 57 : 25, 1);
+
+	if (at)
+		*command = *at;
+	return at;
+}
+
+void weft_of_error_copy_cause(uint8_t *msg, const uint8_t *from)
+{
+	if (weft_load16(from + 8) != TYPE_EXPERIMENTER)
+		memcpy(msg + 8, from + 8, 4);
 }

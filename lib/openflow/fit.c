@@ -3,6 +3,7 @@
  * vSwitch matches, since another switch would ignore that in silence and widen the rule.
  */
 #include "of10.h"
+#include "of11.h"
 #include "oxm.h"
 
 #define COMMON_FIELDS                                                                           \
@@ -14,7 +15,12 @@ uint64_t weft_of_matchable(uint8_t version)
 	switch (version) {
 	case WEFT_OF_1_0:
 		return COMMON_FIELDS;
-	case WEFT_OF_1_3:
+	case WEFT_OF_1_1:
+		return COMMON_FIELDS | OXM_RANGE(SCTP_SRC, SCTP_DST) |
+		       OXM_RANGE(MPLS_LABEL, MPLS_TC);
+	case WEFT_OF_1_2:
+		return COMMON_FIELDS | OXM_RANGE(ETH_DST, MPLS_TC);
+	case WEFT_OF_1_3 ... WEFT_OF_1_5:
 		return COMMON_FIELDS | OXM_RANGE(ETH_DST, MPLS_BOS);
 	default:
 		return 0;
@@ -184,14 +190,29 @@ static bool fit_1_3(const struct weft_flow *flow, struct weft_flow *mask)
 	return !has_network(mask) || fit_network(flow, mask);
 }
 
+/* Whether the version has room for a mask that fits OpenFlow 1.3, once its VLAN is made to fit. */
+static __attribute__((noinline)) bool fit_earlier(uint8_t version, const struct weft_flow *flow,
+						  struct weft_flow *mask)
+{
+	uint8_t wire[OF11_MATCH_LEN];
+	struct weft_match match;
+
+	if (version == WEFT_OF_1_2)
+		return !(mask->mpls_bos || mask->tunnel_id || mask->ipv6_exthdr ||
+			 OF_ANY(mask->pbb_isid));
+	if (mask->vlan_vid != htobe16(WEFT_VLAN_PRESENT) || !flow->vlan_vid)
+		WHOLE(mask->vlan_vid);
+	if (has_network(mask) && flow->eth_type == htobe16(WEFT_ETH_RARP))
+		return false;
+	weft_match_from_flow(&match, flow, mask);
+	return weft_of11_match_encode(wire, sizeof(wire), &match) > 0;
+}
+
 bool weft_of_mask_fit(uint8_t version, const struct weft_flow *flow, struct weft_flow *mask)
 {
-	switch (version) {
-	case WEFT_OF_1_0:
+	if (version == WEFT_OF_1_0)
 		return fit_1_0(flow, mask);
-	case WEFT_OF_1_3:
-		return fit_1_3(flow, mask);
-	default:
+	if (WEFT_UNLIKELY(!weft_of_version_is_known(version)) || !fit_1_3(flow, mask))
 		return false;
-	}
+	return WEFT_LIKELY(version >= WEFT_OF_1_3) || fit_earlier(version, flow, mask);
 }

@@ -39,8 +39,10 @@ static enum weft_of_error decode_1_0(const uint8_t *msg, struct weft_of_flow_mod
 				scratch);
 }
 
-static enum weft_of_error decode_1_3(const uint8_t *msg, struct weft_of_flow_mod *fm,
-				     struct weft_of_scratch *scratch)
+/* From OpenFlow 1.1 on. */
+OF_INLINE enum weft_of_error decode_later(uint8_t version, const uint8_t *msg,
+					  struct weft_of_flow_mod *fm,
+					  struct weft_of_scratch *scratch)
 {
 	size_t len = weft_of_len(msg);
 
@@ -59,8 +61,11 @@ static enum weft_of_error decode_1_3(const uint8_t *msg, struct weft_of_flow_mod
 	fm->out_port = weft_load32(msg + 36);
 	fm->out_group = weft_load32(msg + 40);
 	fm->flags = weft_load16(msg + 44) & ~WEFT_OF_EMERGENCY;
-	fm->importance = 0;
-	return weft_of13_rule_decode(msg + OF13_MATCH, len - OF13_MATCH, fm, scratch);
+	fm->importance = version >= WEFT_OF_1_4 ? weft_load16(msg + 46) : 0;
+	if (version == WEFT_OF_1_1)
+		fm->flags &= COMMON_FLAGS;
+	return of_rule_get(version, (struct weft_of_bytes){msg + OF13_MATCH, len - OF13_MATCH}, fm,
+			   scratch);
 }
 
 enum weft_of_error weft_of_flow_mod_decode(const uint8_t *msg, struct weft_of_flow_mod *fm,
@@ -70,9 +75,10 @@ enum weft_of_error weft_of_flow_mod_decode(const uint8_t *msg, struct weft_of_fl
 	case WEFT_OF_1_0:
 		return decode_1_0(msg, fm, scratch);
 	case WEFT_OF_1_3:
-		return decode_1_3(msg, fm, scratch);
+		return decode_later(WEFT_OF_1_3, msg, fm, scratch);
 	default:
-		return WEFT_OF_E_BAD_VERSION;
+		return weft_of_version_is_known(msg[0]) ? decode_later(msg[0], msg, fm, scratch)
+							: WEFT_OF_E_BAD_VERSION;
 	}
 }
 
@@ -116,13 +122,18 @@ static int encode_1_0(uint8_t *out, size_t size, const struct weft_of_flow_mod *
 	return len < 0 ? len : OF10_ACTIONS + len;
 }
 
-static int encode_1_3(uint8_t *out, size_t size, const struct weft_of_flow_mod *fm)
+OF_INLINE int encode_later(uint8_t version, uint8_t *out, size_t size,
+			   const struct weft_of_flow_mod *fm)
 {
+	uint16_t flags = fm->flags;
 	int len;
 
 	if (WEFT_UNLIKELY(size < OF13_MATCH))
 		return -ENOSPC;
-	if (WEFT_UNLIKELY(fm->flags & WEFT_OF_EMERGENCY || fm->importance))
+	if (version == WEFT_OF_1_1 && fm->command == WEFT_OF_ADD)
+		flags &= ~WEFT_OF_RESET_COUNTS;
+	if (WEFT_UNLIKELY(flags & (version == WEFT_OF_1_1 ? ~COMMON_FLAGS : WEFT_OF_EMERGENCY) ||
+			  (fm->importance && version < WEFT_OF_1_4)))
 		return -ENOTSUP;
 	weft_store64(out + 8, fm->cookie);
 	weft_store64(out + 16, fm->cookie_mask);
@@ -134,8 +145,8 @@ static int encode_1_3(uint8_t *out, size_t size, const struct weft_of_flow_mod *
 	weft_store32(out + 32, fm->buffer_id);
 	weft_store32(out + 36, fm->out_port);
 	weft_store32(out + 40, fm->out_group);
-	weft_store32(out + 44, (uint32_t)fm->flags << 16);
-	len = weft_of13_rule_encode(out + OF13_MATCH, size - OF13_MATCH, fm);
+	weft_store32(out + 44, (uint32_t)flags << 16 | fm->importance);
+	len = of_rule_put(version, out + OF13_MATCH, size - OF13_MATCH, fm);
 	return len < 0 ? len : OF13_MATCH + len;
 }
 
@@ -147,6 +158,8 @@ int weft_of_flow_mod_encode(uint8_t *out, size_t size, uint8_t version, uint32_t
 	if (version == WEFT_OF_1_0)
 		len = encode_1_0(out, of_room(size), fm);
 	else if (version == WEFT_OF_1_3)
-		len = encode_1_3(out, of_room(size), fm);
+		len = encode_later(WEFT_OF_1_3, out, of_room(size), fm);
+	else if (weft_of_version_is_known(version))
+		len = encode_later(version, out, of_room(size), fm);
 	return len < 0 ? len : of_put_header(out, version, WEFT_OF_FLOW_MOD, len, xid);
 }

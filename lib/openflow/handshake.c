@@ -67,7 +67,7 @@ enum weft_of_error weft_of_features_decode(const uint8_t *msg, struct weft_of_fe
 {
 	uint8_t version = weft_of_version(msg);
 
-	if (version != WEFT_OF_1_0 && version != WEFT_OF_1_3)
+	if (!weft_of_version_is_known(version))
 		return WEFT_OF_E_BAD_VERSION;
 	if (weft_of_len(msg) < FEATURES_LEN)
 		return WEFT_OF_E_BAD_LEN;

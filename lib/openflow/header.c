@@ -16,7 +16,7 @@
 static const struct {
 	const char *name;
 	uint16_t role;
-	uint16_t len[OF_1_5]; /* from 1.0 to 1.5 */
+	uint16_t len[WEFT_OF_1_5]; /* from 1.0 to 1.5 */
 } types[WEFT_OF_UNKNOWN + 1] = {
 	TYPE(HELLO, SYMMETRIC, ALWAYS(8)),
 	TYPE(ERROR, SYMMETRIC, ALWAYS(12)),
@@ -57,17 +57,13 @@ static const struct {
 	TYPE(UNKNOWN, SYMMETRIC, ALWAYS(0)),
 };
 
-static const char *const version_names[OF_1_5] = {"1.0", "1.1", "1.2", "1.3", "1.4", "1.5"};
-
-static bool version_is_known(uint8_t version)
-{
-	return version >= WEFT_OF_1_0 && version <= OF_1_5;
-}
+static const char *const version_names[WEFT_OF_1_5] = {"1.0", "1.1", "1.2", "1.3", "1.4", "1.5"};
 
 static unsigned int length_rule(uint8_t version, unsigned int type)
 {
-	return version_is_known(version) && type < WEFT_OF_UNKNOWN ? types[type].len[version - 1]
-								   : 0;
+	return weft_of_version_is_known(version) && type < WEFT_OF_UNKNOWN
+		       ? types[type].len[version - 1]
+		       : 0;
 }
 
 enum weft_of_type weft_of_type_of_late(uint8_t version, uint8_t wire_type)
@@ -103,12 +99,12 @@ const char *weft_of_type_name(enum weft_of_type type)
 
 const char *weft_of_version_name(uint8_t version)
 {
-	return version_is_known(version) ? version_names[version - 1] : "unknown";
+	return weft_of_version_is_known(version) ? version_names[version - 1] : "unknown";
 }
 
 int weft_of_version_parse(const char *name)
 {
-	for (int version = WEFT_OF_1_0; version <= OF_1_5; version++) {
+	for (int version = WEFT_OF_1_0; version <= WEFT_OF_1_5; version++) {
 		if (strcmp(name, version_names[version - 1]) == 0)
 			return version;
 	}

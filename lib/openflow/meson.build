@@ -1,4 +1,6 @@
 sources = files(
+    'async.c',
+    'bundle.c',
     'error.c',
     'fit.c',
     'flow_mod.c',
@@ -9,10 +11,13 @@ sources = files(
     'numbers.c',
     'of10_actions.c',
     'of10_match.c',
+    'of11_actions.c',
+    'of11_match.c',
     'of13_actions.c',
     'of13_instructions.c',
     'oxm_decode.c',
     'oxm_encode.c',
+    'oxs.c',
     'packet_in.c',
     'packet_out.c',
     'port_status.c',
@@ -20,5 +25,5 @@ sources = files(
     'statistics.c',
     'widen.c',
 )
-headers = files('weft_of.h', 'weft_of_message.h', 'weft_of_table.h')
+headers = files('weft_of.h', 'weft_of_async.h', 'weft_of_message.h', 'weft_of_table.h')
 deps = ['packet']

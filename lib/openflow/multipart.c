@@ -6,7 +6,7 @@
 /* Where the body starts, or 0 if the version is not known. */
 static size_t body_offset(uint8_t version)
 {
-	return version == WEFT_OF_1_0 ? 12 : version == WEFT_OF_1_3 ? 16 : 0;
+	return version == WEFT_OF_1_0 ? 12 : weft_of_version_is_known(version) ? 16 : 0;
 }
 
 enum weft_of_error weft_of_multipart_decode(const uint8_t *msg, struct weft_of_multipart *part)

@@ -1,4 +1,4 @@
-/* The actions of OpenFlow 1.3. */
+/* The actions of OpenFlow 1.2 to 1.5. Those that 1.5 adds stay opaque. */
 #include "of13.h"
 
 #define OUTPUT 0
@@ -58,7 +58,7 @@ static enum weft_of_error get_set_field(const uint8_t *wire, size_t len, struct 
 	return WEFT_OF_OK;
 }
 
-static enum weft_of_error get_action(const uint8_t *wire, size_t len, struct weft_action *action)
+OF_INLINE enum weft_of_error get_action(const uint8_t *wire, size_t len, struct weft_action *action)
 {
 	uint16_t type = weft_load16(wire);
 
@@ -79,6 +79,12 @@ static enum weft_of_error get_action(const uint8_t *wire, size_t len, struct wef
 	action->type = from_wire[type].type;
 	action->arg = (uint64_t)weft_load32(wire + 4) >> (32 - from_wire[type].bits);
 	return WEFT_OF_OK;
+}
+
+enum weft_of_error weft_of13_action_decode(const uint8_t *wire, size_t len,
+					   struct weft_action *action)
+{
+	return get_action(wire, len, action);
 }
 
 enum weft_of_error weft_of13_actions_decode(const uint8_t *wire, size_t len,

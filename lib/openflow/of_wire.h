@@ -7,10 +7,6 @@
 #include "weft_of_message.h"
 #include "weft_wire.h"
 
-#define OF_1_1 0x02
-#define OF_1_2 0x03
-#define OF_1_5 0x06
-
 /* For a helper that is only cheap once its constant arguments are folded in. */
 #define OF_INLINE static inline __attribute__((always_inline))
 

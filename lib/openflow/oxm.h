@@ -68,6 +68,24 @@ static inline size_t oxm_match_len(size_t fields_len)
 	return of_pad8(4 + fields_len);
 }
 
+#define OXM_IN_PORT OXM_BASIC(WEFT_FIELD_IN_PORT, 4)
+#define OXM_IN_PORT_LEN 8
+
+/* Checks only the lengths: the fields describe a packet, and need no prerequisites. */
+OF_INLINE enum weft_of_error oxm_find_in_port(struct weft_of_bytes fields, uint32_t *in_port)
+{
+	for (size_t at = 0, len; at < fields.len; at += len) {
+		const uint8_t *wire = fields.data + at;
+
+		len = oxm_len(wire, fields.len - at);
+		if (WEFT_UNLIKELY(!len))
+			return WEFT_OF_E_MATCH_LEN;
+		if (weft_load32(wire) == OXM_IN_PORT)
+			*in_port = weft_load32(wire + 4);
+	}
+	return WEFT_OF_OK;
+}
+
 /*
  * OpenFlow 1.5's packet type, which Open vSwitch takes in any version, must lead its match.
  * Returns its length if it leads these opaque fields, else 0.

@@ -4,11 +4,10 @@
 #include "weft_packet.h"
 
 #define OF10_DATA 18
+#define OF11_DATA 24
+#define OF12_MATCH 16 /* it has no cookie */
 #define OF13_MATCH 24
 #define OF13_PAD 2 /* between the match and the packet */
-
-#define IN_PORT_HEADER OXM_BASIC(WEFT_FIELD_IN_PORT, 4)
-#define IN_PORT_LEN 8
 
 static enum weft_of_error decode_1_0(const uint8_t *msg, struct weft_of_packet_in *in)
 {
@@ -26,57 +25,59 @@ static enum weft_of_error decode_1_0(const uint8_t *msg, struct weft_of_packet_i
 	return WEFT_OF_OK;
 }
 
-/* Checks only the lengths: the fields describe a packet, and need no prerequisites. */
-static enum weft_of_error find_in_port(struct weft_of_packet_in *in)
+static enum weft_of_error decode_1_1(const uint8_t *msg, struct weft_of_packet_in *in)
 {
-	in->in_port = WEFT_PORT_ANY;
-	for (size_t at = 0, len; at < in->fields.len; at += len) {
-		const uint8_t *wire = in->fields.data + at;
-
-		len = oxm_len(wire, in->fields.len - at);
-		if (WEFT_UNLIKELY(!len))
-			return WEFT_OF_E_MATCH_LEN;
-		if (weft_load32(wire) == IN_PORT_HEADER)
-			in->in_port = weft_load32(wire + 4);
-	}
+	if (weft_of_len(msg) < OF11_DATA)
+		return WEFT_OF_E_BAD_LEN;
+	*in = (struct weft_of_packet_in){.data = msg + OF11_DATA,
+					 .len = weft_of_len(msg) - OF11_DATA,
+					 .buffer_id = weft_load32(msg + 8),
+					 .in_port = weft_load32(msg + 12),
+					 .total_len = weft_load16(msg + 20),
+					 .reason = msg[22],
+					 .table_id = msg[23],
+					 .cookie = UINT64_MAX};
 	return WEFT_OF_OK;
 }
 
-static enum weft_of_error decode_1_3(const uint8_t *msg, struct weft_of_packet_in *in)
+OF_INLINE enum weft_of_error decode_oxm(const uint8_t *msg, size_t match,
+					struct weft_of_packet_in *in)
 {
 	size_t len = weft_of_len(msg);
 	enum weft_of_error error;
 	size_t data;
 
-	if (WEFT_UNLIKELY(len < OF13_MATCH + oxm_match_len(0) + OF13_PAD))
+	if (WEFT_UNLIKELY(len < match + oxm_match_len(0) + OF13_PAD))
 		return WEFT_OF_E_BAD_LEN;
-	error = oxm_match_open(msg + OF13_MATCH, len - OF13_MATCH - OF13_PAD, &in->fields);
+	error = oxm_match_open(msg + match, len - match - OF13_PAD, &in->fields);
 	if (WEFT_UNLIKELY(error))
 		return error;
-	data = OF13_MATCH + oxm_match_len(in->fields.len) + OF13_PAD;
+	data = match + oxm_match_len(in->fields.len) + OF13_PAD;
 	in->data = msg + data;
 	in->len = len - data;
 	in->buffer_id = weft_load32(msg + 8);
 	in->total_len = weft_load16(msg + 12);
 	in->reason = msg[14];
 	in->table_id = msg[15];
-	in->cookie = weft_load64(msg + 16);
-	return find_in_port(in);
+	in->cookie = match == OF13_MATCH ? weft_load64(msg + 16) : UINT64_MAX;
+	in->in_port = WEFT_PORT_ANY;
+	return oxm_find_in_port(in->fields, &in->in_port);
 }
 
 enum weft_of_error weft_of_packet_in_decode(const uint8_t *msg, struct weft_of_packet_in *in)
 {
-	switch (weft_of_version(msg)) {
-	case WEFT_OF_1_0:
+	uint8_t version = weft_of_version(msg);
+
+	if (version == WEFT_OF_1_0)
 		return decode_1_0(msg, in);
-	case WEFT_OF_1_3:
-		return decode_1_3(msg, in);
-	default:
-		return WEFT_OF_E_BAD_VERSION;
-	}
+	if (WEFT_LIKELY(version >= WEFT_OF_1_3 && version <= WEFT_OF_1_5))
+		return decode_oxm(msg, OF13_MATCH, in);
+	if (version == WEFT_OF_1_2)
+		return decode_oxm(msg, OF12_MATCH, in);
+	return version == WEFT_OF_1_1 ? decode_1_1(msg, in) : WEFT_OF_E_BAD_VERSION;
 }
 
-/* These write from `reason` or `in_port` up to the packet, and return where that goes. */
+/* These write from after the buffer up to the packet, and return where that goes. */
 
 static int encode_1_0(uint8_t *out, size_t size, const struct weft_of_packet_in *in)
 {
@@ -84,26 +85,42 @@ static int encode_1_0(uint8_t *out, size_t size, const struct weft_of_packet_in 
 		return -ENOTSUP;
 	if ((size_t)OF10_DATA + in->len > size)
 		return -ENOSPC;
+	weft_store16(out + 12, in->total_len);
 	weft_store32(out + 14, in->in_port << 16 | in->reason << 8);
 	return OF10_DATA;
 }
 
-static int encode_1_3(uint8_t *out, size_t size, const struct weft_of_packet_in *in)
+static int encode_1_1(uint8_t *out, size_t size, const struct weft_of_packet_in *in)
 {
-	size_t fields_len = in->fields.len ? in->fields.len : IN_PORT_LEN;
-	size_t data = OF13_MATCH + oxm_match_len(fields_len) + OF13_PAD;
+	if ((size_t)OF11_DATA + in->len > size)
+		return -ENOSPC;
+	weft_store32(out + 12, in->in_port);
+	weft_store32(out + 16, in->in_port);
+	weft_store16(out + 20, in->total_len);
+	out[22] = in->reason;
+	out[23] = in->table_id;
+	return OF11_DATA;
+}
+
+OF_INLINE int encode_oxm(uint8_t *out, size_t size, size_t match,
+			 const struct weft_of_packet_in *in)
+{
+	size_t fields_len = in->fields.len ? in->fields.len : OXM_IN_PORT_LEN;
+	size_t data = match + oxm_match_len(fields_len) + OF13_PAD;
 
 	if (data + in->len > size)
 		return -ENOSPC;
 	memset(out + data - OF13_PAD - 8, 0, 8 + OF13_PAD);
+	weft_store16(out + 12, in->total_len);
 	out[14] = in->reason;
 	out[15] = in->table_id;
-	weft_store64(out + 16, in->cookie);
-	weft_store32(out + OF13_MATCH, OXM_MATCH_TYPE << 16 | (4 + fields_len));
+	if (match == OF13_MATCH)
+		weft_store64(out + 16, in->cookie);
+	weft_store32(out + match, OXM_MATCH_TYPE << 16 | (4 + fields_len));
 	if (in->fields.len)
-		memcpy(out + OF13_MATCH + 4, in->fields.data, fields_len);
+		memcpy(out + match + 4, in->fields.data, fields_len);
 	else
-		weft_store64(out + OF13_MATCH + 4, (uint64_t)IN_PORT_HEADER << 32 | in->in_port);
+		weft_store64(out + match + 4, (uint64_t)OXM_IN_PORT << 32 | in->in_port);
 	return (int)data;
 }
 
@@ -114,12 +131,15 @@ int weft_of_packet_in_encode(uint8_t *out, size_t size, uint8_t version, uint32_
 
 	if (version == WEFT_OF_1_0)
 		data = encode_1_0(out, of_room(size), in);
-	else if (version == WEFT_OF_1_3)
-		data = encode_1_3(out, of_room(size), in);
+	else if (WEFT_LIKELY(version >= WEFT_OF_1_3 && version <= WEFT_OF_1_5))
+		data = encode_oxm(out, of_room(size), OF13_MATCH, in);
+	else if (version == WEFT_OF_1_2)
+		data = encode_oxm(out, of_room(size), OF12_MATCH, in);
+	else if (version == WEFT_OF_1_1)
+		data = encode_1_1(out, of_room(size), in);
 	if (WEFT_UNLIKELY(data < 0))
 		return data;
 	weft_store32(out + 8, in->buffer_id);
-	weft_store16(out + 12, in->total_len);
 	of_put_bytes(out + data, in->data, in->len);
 	return of_put_header(out, version, WEFT_OF_PACKET_IN, data + in->len, xid);
 }
@@ -151,7 +171,7 @@ uint64_t weft_of_packet_in_flow(const struct weft_of_packet_in *in, struct weft_
 
 	/* A switch leaves the physical port out when it is the same. */
 	flow->in_port = flow->in_phy_port = htobe32(in->in_port);
-	if (in->fields.len > IN_PORT_LEN)
+	if (in->fields.len > OXM_IN_PORT_LEN)
 		get_pipeline_fields(in->fields, flow);
 	return untrusted;
 }

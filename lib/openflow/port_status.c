@@ -26,8 +26,10 @@ enum weft_of_error weft_of_port_status_decode(const uint8_t *msg, struct weft_of
 		ps->port = of10_load_port(msg + PORT);
 		get_description(msg + PORT + 2, msg + PORT + 8, ps);
 		break;
-	case WEFT_OF_1_3:
-		if (weft_of_len(msg) != PORT + 64)
+	case WEFT_OF_1_1 ... WEFT_OF_1_5:
+		/* From OpenFlow 1.4 on, properties take the place of the last 24 bytes. */
+		if (msg[0] < WEFT_OF_1_4 ? weft_of_len(msg) != PORT + 64
+					 : weft_of_len(msg) < PORT + 40)
 			return WEFT_OF_E_BAD_LEN;
 		ps->port = weft_load32(msg + PORT);
 		get_description(msg + PORT + 8, msg + PORT + 16, ps);

@@ -1,14 +1,17 @@
 /* Flow, aggregate and table statistics. */
 #include "of10.h"
 #include "of13.h"
+#include "oxs.h"
 #include "weft_of_table.h"
 
 #define OF10_REQUEST_LEN 44
 #define OF13_REQUEST_MATCH 32
 #define OF10_RECORD_ACTIONS 88
 #define OF13_RECORD_MATCH 48
+#define OF15_RECORD_MATCH 24
+#define OF15_COUNTS_MATCH 8
 
-/* Both versions' records have these two runs of members, at different places. */
+/* Up to OpenFlow 1.4, records have these two runs of members, at different places. */
 struct places {
 	size_t times;
 	size_t counts;
@@ -17,12 +20,15 @@ struct places {
 static const struct places places_1_0 = {44, 64};
 static const struct places places_1_3 = {4, 24};
 
+static struct weft_of_bytes from(struct weft_of_bytes bytes, size_t at)
+{
+	return (struct weft_of_bytes){bytes.data + at, bytes.len - at};
+}
+
 enum weft_of_error weft_of_flow_request_decode(uint8_t version, struct weft_of_bytes body,
 					       struct weft_of_flow_mod *filter,
 					       struct weft_of_scratch *scratch)
 {
-	struct weft_of_bytes fields;
-
 	weft_of_delete_all_init(filter);
 	if (version == WEFT_OF_1_0) {
 		if (body.len != OF10_REQUEST_LEN)
@@ -32,7 +38,7 @@ enum weft_of_error weft_of_flow_request_decode(uint8_t version, struct weft_of_b
 		filter->out_port = of10_load_port(body.data + OF10_MATCH_LEN + 2);
 		return WEFT_OF_OK;
 	}
-	if (version != WEFT_OF_1_3)
+	if (!weft_of_version_is_known(version))
 		return WEFT_OF_E_BAD_VERSION;
 	if (body.len < OF13_REQUEST_MATCH + oxm_match_len(0))
 		return WEFT_OF_E_BAD_LEN;
@@ -41,18 +47,16 @@ enum weft_of_error weft_of_flow_request_decode(uint8_t version, struct weft_of_b
 	filter->out_group = weft_load32(body.data + 8);
 	filter->cookie = weft_load64(body.data + 16);
 	filter->cookie_mask = weft_load64(body.data + 24);
-	return oxm_match_open(body.data + OF13_REQUEST_MATCH, body.len - OF13_REQUEST_MATCH,
-			      &fields)
-		       ?: weft_oxm_decode(fields, &filter->match, scratch->opaque,
-					  &filter->opaque_fields);
+	body = from(body, OF13_REQUEST_MATCH);
+	return of_match_take(version, &body, &filter->match, &filter->opaque_fields, scratch);
 }
 
 int weft_of_flow_request_encode(uint8_t *out, size_t size, uint8_t version, uint32_t xid)
 {
 	static const struct weft_match any;
-	uint8_t body[OF10_REQUEST_LEN] = {0};
+	uint8_t body[OF13_REQUEST_MATCH + OF11_MATCH_LEN] = {0};
 	struct weft_of_multipart part = {.kind = WEFT_OF_MULTIPART_FLOW,
-					 .body = {body, sizeof(body)}};
+					 .body = {body, OF10_REQUEST_LEN}};
 
 	if (version == WEFT_OF_1_0) {
 		weft_of10_match_encode(body, &any);
@@ -63,9 +67,9 @@ int weft_of_flow_request_encode(uint8_t *out, size_t size, uint8_t version, uint
 		weft_store32(body + 4, WEFT_PORT_ANY);
 		weft_store32(body + 8, WEFT_OF_ANY_GROUP);
 		part.body.len =
-			OF13_REQUEST_MATCH + weft_oxm_encode(body + OF13_REQUEST_MATCH,
-							     sizeof(body) - OF13_REQUEST_MATCH,
-							     &any, (struct weft_of_bytes){0});
+			OF13_REQUEST_MATCH + of_match_put(version, body + OF13_REQUEST_MATCH,
+							  sizeof(body) - OF13_REQUEST_MATCH, &any,
+							  (struct weft_of_bytes){0});
 	}
 	return weft_of_multipart_encode(out, size, version, WEFT_OF_MULTIPART_REQUEST, xid, &part);
 }
@@ -114,6 +118,43 @@ static struct weft_of_bytes take_record(struct weft_of_bytes *body, size_t least
 	return record;
 }
 
+/* Open vSwitch reports its rules with OXM matches even in OpenFlow 1.1. */
+static enum weft_of_error get_rule(uint8_t version, struct weft_of_bytes wire,
+				   struct weft_of_flow_mod *rule, struct weft_of_scratch *scratch)
+{
+	bool oxm = weft_load16(wire.data) == OXM_MATCH_TYPE;
+
+	return of_match_take(oxm ? WEFT_OF_1_3 : version, &wire, &rule->match, &rule->opaque_fields,
+			     scratch)
+		       ?: weft_of13_instructions_decode(version, wire, rule, scratch);
+}
+
+static enum weft_of_error decode_1_5(struct weft_of_bytes record, struct weft_of_flow_stats *stats,
+				     struct weft_of_scratch *scratch)
+{
+	struct weft_of_bytes rest = from(record, OF15_RECORD_MATCH);
+	struct weft_of_flow_mod *rule = &stats->rule;
+	enum weft_of_error error;
+	struct oxs counts;
+
+	weft_of_flow_mod_init(rule, weft_load16(record.data + 6));
+	rule->table_id = record.data[4];
+	rule->idle_timeout = weft_load16(record.data + 8);
+	rule->hard_timeout = weft_load16(record.data + 10);
+	rule->flags = weft_load16(record.data + 12) & ~WEFT_OF_EMERGENCY;
+	rule->importance = weft_load16(record.data + 14);
+	rule->cookie = weft_load64(record.data + 16);
+	error = of_match_take(WEFT_OF_1_5, &rest, &rule->match, &rule->opaque_fields, scratch)
+			?: weft_oxs_take(&rest, &counts);
+	if (error)
+		return error;
+	stats->packets = counts.packets;
+	stats->bytes = counts.bytes;
+	stats->duration_sec = counts.duration_sec;
+	stats->duration_nsec = counts.duration_nsec;
+	return weft_of13_instructions_decode(WEFT_OF_1_5, rest, rule, scratch);
+}
+
 enum weft_of_error weft_of_flow_stats_decode(uint8_t version, struct weft_of_bytes *body,
 					     struct weft_of_flow_stats *stats,
 					     struct weft_of_scratch *scratch)
@@ -128,14 +169,19 @@ enum weft_of_error weft_of_flow_stats_decode(uint8_t version, struct weft_of_byt
 		get_record(record.data, places_1_0, stats);
 		return of10_rule_decode(record.data + 4, record.data + OF10_RECORD_ACTIONS,
 					record.len - OF10_RECORD_ACTIONS, &stats->rule, scratch);
-	case WEFT_OF_1_3:
+	case WEFT_OF_1_1 ... WEFT_OF_1_4:
 		record = take_record(body, OF13_RECORD_MATCH + oxm_match_len(0));
 		if (!record.len)
 			return WEFT_OF_E_BAD_LEN;
 		get_record(record.data, places_1_3, stats);
-		stats->rule.flags = weft_load16(record.data + 18) & ~WEFT_OF_EMERGENCY;
-		return weft_of13_rule_decode(record.data + OF13_RECORD_MATCH,
-					     record.len - OF13_RECORD_MATCH, &stats->rule, scratch);
+		if (version >= WEFT_OF_1_3)
+			stats->rule.flags = weft_load16(record.data + 18) & ~WEFT_OF_EMERGENCY;
+		if (version >= WEFT_OF_1_4)
+			stats->rule.importance = weft_load16(record.data + 20);
+		return get_rule(version, from(record, OF13_RECORD_MATCH), &stats->rule, scratch);
+	case WEFT_OF_1_5:
+		record = take_record(body, OF15_RECORD_MATCH + oxm_match_len(0));
+		return record.len ? decode_1_5(record, stats, scratch) : WEFT_OF_E_BAD_LEN;
 	default:
 		return WEFT_OF_E_BAD_VERSION;
 	}
@@ -154,40 +200,120 @@ static int encode_1_0(uint8_t *out, size_t size, const struct weft_of_flow_stats
 	return len < 0 ? len : put_record(out, places_1_0, stats, OF10_RECORD_ACTIONS + len);
 }
 
-static int encode_1_3(uint8_t *out, size_t size, const struct weft_of_flow_stats *stats)
+/* OpenFlow 1.1 to 1.4. */
+static int encode_1_3(uint8_t version, uint8_t *out, size_t size,
+		      const struct weft_of_flow_stats *stats)
 {
-	int len = size < OF13_RECORD_MATCH
-			  ? -ENOSPC
-			  : weft_of13_rule_encode(out + OF13_RECORD_MATCH, size - OF13_RECORD_MATCH,
-						  &stats->rule);
+	int len = size < OF13_RECORD_MATCH ? -ENOSPC
+					   : of_rule_put(version, out + OF13_RECORD_MATCH,
+							 size - OF13_RECORD_MATCH, &stats->rule);
 
 	if (len < 0)
 		return len;
 	len = put_record(out, places_1_3, stats, OF13_RECORD_MATCH + len);
-	weft_store16(out + 18, stats->rule.flags & ~WEFT_OF_EMERGENCY);
+	if (version >= WEFT_OF_1_3)
+		weft_store16(out + 18, stats->rule.flags & ~WEFT_OF_EMERGENCY);
+	if (version >= WEFT_OF_1_4)
+		weft_store16(out + 20, stats->rule.importance);
 	return len;
+}
+
+/* Writes what both of OpenFlow 1.5's records have, with the match at `at`. Returns the length. */
+static int put_counts_1_5(uint8_t *out, size_t size, size_t at,
+			  const struct weft_of_flow_stats *stats)
+{
+	const struct oxs counts = {stats->packets, stats->bytes, stats->duration_sec,
+				   stats->duration_nsec};
+	const struct weft_of_flow_mod *rule = &stats->rule;
+	int len = size < at
+			  ? -ENOSPC
+			  : weft_oxm_encode(out + at, size - at, &rule->match, rule->opaque_fields);
+
+	len = weft_oxs_put(out, size, len < 0 ? len : (int)at + len, &counts);
+	if (len < 0)
+		return len;
+	weft_store32(out, (uint32_t)len << 16);
+	weft_store32(out + 4, (uint32_t)rule->table_id << 24 | rule->priority);
+	return len;
+}
+
+int weft_of_flow_counts_encode(uint8_t *out, size_t size, const struct weft_of_flow_stats *stats)
+{
+	return put_counts_1_5(out, of_room(size), OF15_COUNTS_MATCH, stats);
+}
+
+static int encode_1_5(uint8_t *out, size_t size, const struct weft_of_flow_stats *stats)
+{
+	const struct weft_of_flow_mod *rule = &stats->rule;
+	int at = put_counts_1_5(out, size, OF15_RECORD_MATCH, stats);
+	int len = at < 0 ? at
+			 : weft_of13_instructions_encode(WEFT_OF_1_5, out + at, size - at,
+							 &rule->instructions,
+							 rule->match.value.ip_proto);
+
+	if (len < 0)
+		return len;
+	weft_store16(out, at + len);
+	weft_store16(out + 8, rule->idle_timeout);
+	weft_store16(out + 10, rule->hard_timeout);
+	weft_store16(out + 12, rule->flags & ~WEFT_OF_EMERGENCY);
+	weft_store16(out + 14, rule->importance);
+	weft_store64(out + 16, rule->cookie);
+	return at + len;
 }
 
 int weft_of_flow_stats_encode(uint8_t *out, size_t size, uint8_t version,
 			      const struct weft_of_flow_stats *stats)
 {
-	if (version == WEFT_OF_1_0)
+	switch (version) {
+	case WEFT_OF_1_0:
 		return encode_1_0(out, of_room(size), stats);
-	return version == WEFT_OF_1_3 ? encode_1_3(out, of_room(size), stats) : -ENOTSUP;
+	case WEFT_OF_1_1 ... WEFT_OF_1_4:
+		return encode_1_3(version, out, of_room(size), stats);
+	case WEFT_OF_1_5:
+		return encode_1_5(out, of_room(size), stats);
+	default:
+		return -ENOTSUP;
+	}
 }
 
-void weft_of_aggregate_encode(uint8_t *out, uint64_t packets, uint64_t bytes, uint32_t rules)
+size_t weft_of_aggregate_encode(uint8_t *out, uint8_t version, uint64_t packets, uint64_t bytes,
+				uint32_t rules)
 {
+	if (version == WEFT_OF_1_5)
+		return weft_oxs_put_sums(out, packets, bytes, rules);
 	weft_store64(out, packets);
 	weft_store64(out + 8, bytes);
 	weft_store64(out + 16, (uint64_t)rules << 32);
+	return 24;
+}
+
+bool weft_of_asks_for_rules(const uint8_t *msg)
+{
+	struct weft_of_multipart part;
+
+	return weft_of_type(msg) == WEFT_OF_MULTIPART_REQUEST &&
+	       !weft_of_multipart_decode(msg, &part) &&
+	       (part.kind == WEFT_OF_MULTIPART_FLOW || part.kind == WEFT_OF_MULTIPART_AGGREGATE ||
+		(part.kind == WEFT_OF_MULTIPART_FLOW_COUNTS &&
+		 weft_of_version(msg) == WEFT_OF_1_5));
+}
+
+bool weft_of_monitors_rules(const uint8_t *msg)
+{
+	struct weft_of_multipart part;
+
+	return weft_of_type(msg) == WEFT_OF_MULTIPART_REQUEST &&
+	       !weft_of_multipart_decode(msg, &part) &&
+	       part.kind == WEFT_OF_MULTIPART_FLOW_MONITOR && weft_of_version(msg) >= WEFT_OF_1_4;
 }
 
 void weft_of_table_stats_edit(uint8_t *msg, uint32_t (*rules)(void *arg, uint8_t table), void *arg,
 			      bool hide)
 {
 	/* A record starts with its table, and ends with the count of rules and two of lookups. */
-	size_t len = weft_of_version(msg) == WEFT_OF_1_0 ? 64 : 24;
+	static const uint8_t lens[] = {[WEFT_OF_1_0] = 64, [WEFT_OF_1_1] = 88, [WEFT_OF_1_2] = 128};
+	size_t len = weft_of_version(msg) < WEFT_DIM(lens) ? lens[weft_of_version(msg)] : 24;
 	struct weft_of_multipart part;
 
 	if (weft_of_multipart_decode(msg, &part))

@@ -14,9 +14,13 @@
 #include "weft_action.h"
 
 #define WEFT_OF_1_0 0x01
+#define WEFT_OF_1_1 0x02
+#define WEFT_OF_1_2 0x03
 #define WEFT_OF_1_3 0x04
+#define WEFT_OF_1_4 0x05
+#define WEFT_OF_1_5 0x06
 /* A set of versions has the bit of each wire version. These are the ones that Weft speaks. */
-#define WEFT_OF_VERSIONS (1U << WEFT_OF_1_0 | 1U << WEFT_OF_1_3)
+#define WEFT_OF_VERSIONS ((2U << WEFT_OF_1_5) - (1U << WEFT_OF_1_0))
 
 #define WEFT_OF_HEADER_LEN 8
 #define WEFT_OF_MAX_LEN 65535
@@ -110,6 +114,29 @@ static inline uint8_t weft_of_version(const uint8_t *msg)
 	return msg[0];
 }
 
+static inline bool weft_of_version_is_known(uint8_t version)
+{
+	return version >= WEFT_OF_1_0 && version <= WEFT_OF_1_5;
+}
+
+/* Whether a switch sends its controller the packets that no rule matches, without being asked. */
+static inline bool weft_of_sends_misses(uint8_t version)
+{
+	return version < WEFT_OF_1_3;
+}
+
+/* Whether a PACKET_IN has the cookie of the rule that sent it. */
+static inline bool weft_of_names_sender(uint8_t version)
+{
+	return version >= WEFT_OF_1_3;
+}
+
+/* Whether an ADD that replaces a rule clears its counters, whatever its flags. */
+static inline bool weft_of_add_resets_counts(uint8_t version)
+{
+	return version < WEFT_OF_1_2;
+}
+
 static inline uint16_t weft_of_len(const uint8_t *msg)
 {
 	return weft_load16(msg + 2);
@@ -138,6 +165,12 @@ static inline enum weft_of_type weft_of_type(const uint8_t *msg)
 
 enum weft_of_role weft_of_role(enum weft_of_type type);
 
+/* The role of what a switch has sent. It answers a BUNDLE_CONTROL with another. */
+static inline enum weft_of_role weft_of_role_from_switch(enum weft_of_type type)
+{
+	return type == WEFT_OF_BUNDLE_CONTROL ? WEFT_OF_REPLY : weft_of_role(type);
+}
+
 /* Whether the other side answers this message with a reply. */
 static inline bool weft_of_expects_reply(const uint8_t *msg)
 {
@@ -145,6 +178,20 @@ static inline bool weft_of_expects_reply(const uint8_t *msg)
 
 	return type == WEFT_OF_ECHO_REQUEST || weft_of_role(type) == WEFT_OF_REQUEST;
 }
+
+/* Whether it is a request that means the same if it overtakes its sender's commands. */
+static inline bool weft_of_may_overtake(const uint8_t *msg)
+{
+	enum weft_of_type type = weft_of_type(msg);
+
+	return weft_of_expects_reply(msg) && type != WEFT_OF_BARRIER_REQUEST &&
+	       type != WEFT_OF_BUNDLE_CONTROL;
+}
+
+/* Whether it controls or fills a bundle, as from OpenFlow 1.4 on or by ONF's extension to 1.3. */
+bool weft_of_is_bundle(const uint8_t *msg);
+/* If `msg` adds a message to a bundle, gives that the xid of `msg`, as a switch demands. */
+void weft_of_bundle_follow_xid(uint8_t *msg);
 
 const char *weft_of_type_name(enum weft_of_type type);
 const char *weft_of_error_name(enum weft_of_error error);
@@ -196,5 +243,21 @@ int weft_of_hello_failed_encode(uint8_t *out, size_t size, uint8_t version, uint
 enum weft_of_error weft_of_error_decode(const uint8_t *msg, struct weft_of_error_msg *error);
 /* Sets the xid of an ERROR, and that of the message it quotes if that had the same one. */
 void weft_of_error_set_xid(uint8_t *msg, uint32_t xid);
+
+enum weft_of_fault {
+	WEFT_OF_FAULT_OTHER,
+	WEFT_OF_FAULT_FULL,
+	WEFT_OF_FAULT_PORT,
+	WEFT_OF_FAULT_GROUP,
+	WEFT_OF_FAULT_METER,
+};
+
+/* What an ERROR of valid length has against a rule. */
+enum weft_of_fault weft_of_error_fault(const uint8_t *msg);
+/* For an ERROR about a FLOW_MOD. Each returns false if the quote does not reach that far. */
+bool weft_of_error_quoted_cookie(const uint8_t *msg, uint64_t *cookie);
+bool weft_of_error_quoted_command(const uint8_t *msg, uint8_t *command);
+/* Gives an ERROR the type and code of another, unless those are an experimenter's. */
+void weft_of_error_copy_cause(uint8_t *msg, const uint8_t *from);
 
 #endif

@@ -32,7 +32,16 @@ enum weft_of_packet_in_reason {
 	WEFT_OF_REASON_NO_MATCH,
 	WEFT_OF_REASON_ACTION,
 	WEFT_OF_REASON_INVALID_TTL,
+	/* From OpenFlow 1.4 on, these tell some actions apart from the applied ones. */
+	WEFT_OF_REASON_ACTION_SET,
+	WEFT_OF_REASON_GROUP,
+	WEFT_OF_REASON_PACKET_OUT,
 };
+
+static inline bool weft_of_reason_is_action(uint8_t reason)
+{
+	return reason != WEFT_OF_REASON_NO_MATCH && reason != WEFT_OF_REASON_INVALID_TTL;
+}
 
 struct weft_of_packet_in {
 	const uint8_t *data;
@@ -59,6 +68,9 @@ struct weft_of_packet_out {
 	struct weft_actions actions;
 	const uint8_t *data; /* not encoded if there is a buffer */
 	uint16_t len;
+	/* OpenFlow 1.5: the OXM fields of the match, unless it has `in_port` alone. */
+	uint16_t fields_len;
+	const uint8_t *fields;
 };
 
 enum weft_of_error weft_of_packet_out_decode(const uint8_t *msg, struct weft_of_packet_out *po,
@@ -117,6 +129,12 @@ struct weft_of_flow_mod {
 	uint8_t command;
 };
 
+/* Whether a MODIFY that finds no rule adds one. */
+static inline bool weft_of_modify_adds(uint8_t version, const struct weft_of_flow_mod *fm)
+{
+	return version < WEFT_OF_1_2 && !fm->cookie_mask;
+}
+
 static inline uint16_t weft_of_shorter_timeout(uint16_t a, uint16_t b)
 {
 	return !a || (b && b < a) ? b : a;
@@ -140,7 +158,7 @@ enum weft_of_error weft_of_flow_mod_decode(const uint8_t *msg, struct weft_of_fl
 					   struct weft_of_scratch *scratch);
 /*
  * Never widens a match: what the version cannot say, or lacks a prerequisite, is -ENOTSUP. Setting
- * WEFT_FIELD_TP_SRC or WEFT_FIELD_TP_DST in OpenFlow 1.3 needs a match on the protocol.
+ * WEFT_FIELD_TP_SRC or WEFT_FIELD_TP_DST from OpenFlow 1.2 on needs a match on the protocol.
  */
 int weft_of_flow_mod_encode(uint8_t *out, size_t size, uint8_t version, uint32_t xid,
 			    const struct weft_of_flow_mod *fm);
@@ -201,7 +219,7 @@ int weft_of_features_update(uint8_t *out, size_t size, const uint8_t *features,
 
 /* The kinds of multipart message that are read here; every version numbers them alike. */
 #define WEFT_OF_MULTIPART_DESC 0
-#define WEFT_OF_MULTIPART_FLOW 1
+#define WEFT_OF_MULTIPART_FLOW 1 /* FLOW_DESC in OpenFlow 1.5 */
 #define WEFT_OF_MULTIPART_PORT_DESC 13
 
 struct weft_of_multipart {

@@ -11,6 +11,11 @@
 #define WEFT_OF_MULTIPART_AGGREGATE 2
 #define WEFT_OF_MULTIPART_TABLE 3
 #define WEFT_OF_MULTIPART_TABLE_FEATURES 12
+#define WEFT_OF_MULTIPART_FLOW_MONITOR 16
+#define WEFT_OF_MULTIPART_FLOW_COUNTS                              \
+	17 /* OpenFlow 1.5's FLOW_STATS, which has no instructions \
+	    */
+#define WEFT_OF_MULTIPART_CONTROLLER_STATUS 18
 #define WEFT_OF_MULTIPART_EXPERIMENTER 0xffff
 
 #define WEFT_OF_ALL_TABLES 0xff
@@ -25,6 +30,8 @@ enum weft_of_removal {
 	WEFT_OF_REMOVED_HARD,
 	WEFT_OF_REMOVED_DELETE,
 	WEFT_OF_REMOVED_GROUP_DELETE,
+	WEFT_OF_REMOVED_METER_DELETE,
+	WEFT_OF_REMOVED_EVICTION,
 };
 
 /* A DELETE of every rule in every table. */
@@ -35,8 +42,32 @@ static inline void weft_of_delete_all_init(struct weft_of_flow_mod *fm)
 	fm->table_id = WEFT_OF_ALL_TABLES;
 }
 
+/* Leaves no rule that a packet can meet. OpenFlow 1.1 cannot name all tables, and clears the first.
+ */
+static inline void weft_of_wipe_init(struct weft_of_flow_mod *fm, uint8_t version)
+{
+	weft_of_delete_all_init(fm);
+	if (version == WEFT_OF_1_1)
+		fm->table_id = 0;
+}
+
+/* Whether a TABLE_MOD of valid length has a switch keep the packets that no rule matches. */
+static inline bool weft_of_table_mod_keeps_misses(const uint8_t *msg)
+{
+	return weft_of_sends_misses(weft_of_version(msg)) && (weft_load32(msg + 12) & 3);
+}
+
+/* For OpenFlow 1.5: whether an opaque action is a meter, whose number Weft then cannot change. */
+bool weft_of_actions_hide_meter(struct weft_actions actions);
+
+/* A reason that the version lacks is written as WEFT_OF_REMOVED_DELETE. */
 int weft_of_flow_removed_encode(uint8_t *out, size_t size, uint8_t version, uint32_t xid,
 				const struct weft_of_flow_removed *fr);
+
+/* Whether a message asks for flow or aggregate statistics. */
+bool weft_of_asks_for_rules(const uint8_t *msg);
+/* Whether it asks to be told of each change to the rules. */
+bool weft_of_monitors_rules(const uint8_t *msg);
 
 /* Reads the body of a flow or aggregate statistics request, as the DELETE of the same rules. */
 enum weft_of_error weft_of_flow_request_decode(uint8_t version, struct weft_of_bytes body,
@@ -49,9 +80,13 @@ int weft_of_flow_request_encode(uint8_t *out, size_t size, uint8_t version, uint
 int weft_of_flow_stats_encode(uint8_t *out, size_t size, uint8_t version,
 			      const struct weft_of_flow_stats *stats);
 
-/* The body of an aggregate statistics reply. */
-#define WEFT_OF_AGGREGATE_LEN 24
-void weft_of_aggregate_encode(uint8_t *out, uint64_t packets, uint64_t bytes, uint32_t rules);
+/* The same for WEFT_OF_MULTIPART_FLOW_COUNTS. */
+int weft_of_flow_counts_encode(uint8_t *out, size_t size, const struct weft_of_flow_stats *stats);
+
+/* The body of an aggregate statistics reply. Returns its length. */
+#define WEFT_OF_AGGREGATE_MAX_LEN 40
+size_t weft_of_aggregate_encode(uint8_t *out, uint8_t version, uint64_t packets, uint64_t bytes,
+				uint32_t rules);
 
 /* Replaces the counts in a valid table statistics reply. `hide` clears those of lookups. */
 void weft_of_table_stats_edit(uint8_t *msg, uint32_t (*rules)(void *arg, uint8_t table), void *arg,
@@ -96,9 +131,10 @@ static inline void weft_of_thing_mod_set_number(uint8_t *msg, uint32_t number)
 	weft_store32(msg + 12, number);
 }
 
-/* Writes the WEFT_OF_THING_MOD_LEN bytes that delete a group or a meter. */
-void weft_of_thing_delete_encode(uint8_t *out, uint8_t version, enum weft_of_thing thing,
-				 uint32_t number);
+/* Writes the message that deletes a group or a meter. */
+#define WEFT_OF_THING_DELETE_MAX_LEN 24
+int weft_of_thing_delete_encode(uint8_t *out, uint8_t version, enum weft_of_thing thing,
+				uint32_t number);
 
 /* Whether each of some whole OXM fields is, byte for byte, among `fields`. */
 bool weft_of_fields_include(struct weft_of_bytes fields, struct weft_of_bytes some);

@@ -120,7 +120,7 @@ static void resend(struct weft_rules *rules, struct real *real, const struct sou
 		real->links[i].author = sources[i].author;
 	}
 	real->resent = true;
-	if (rules->version == WEFT_OF_1_0)
+	if (weft_of_add_resets_counts(rules->version))
 		real->packets = real->bytes = 0;
 	real_send(rules, real, fm);
 }

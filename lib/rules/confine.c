@@ -123,6 +123,9 @@ bool confine_packet(const struct weft_slice *slice, const struct weft_of_packet_
 	uint64_t unknown;
 	uint64_t read = 0;
 
+	/* Such fields may change what the packet is taken for. */
+	if (po->fields_len)
+		return false;
 	/* From no port of its own, the table would give the packet to other modules' rules. */
 	if (!weft_slice_has_port(slice, po->in_port) &&
 	    (!from_nowhere || sends_to_table(po->actions)))
@@ -153,6 +156,7 @@ static bool allows_multipart(const uint8_t *message)
 
 	return weft_of_multipart_decode(message, &part) == WEFT_OF_OK &&
 	       part.kind != WEFT_OF_MULTIPART_EXPERIMENTER &&
+	       part.kind != WEFT_OF_MULTIPART_CONTROLLER_STATUS &&
 	       (part.kind != WEFT_OF_MULTIPART_TABLE_FEATURES || !part.body.len);
 }
 

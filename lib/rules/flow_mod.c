@@ -124,7 +124,7 @@ static void set_terms(struct weft_rules *rules, struct rule *rule,
 	rule->born = rules->store->now / WEFT_MS;
 	rule->xid = command->author.xid;
 	rule->address = command->author.address;
-	if (rules->version == WEFT_OF_1_0 || (fm->flags & WEFT_OF_RESET_COUNTS))
+	if (weft_of_add_resets_counts(rules->version) || (fm->flags & WEFT_OF_RESET_COUNTS))
 		rule->packets = rule->bytes = 0;
 	if (rule->timer || fm->idle_timeout || fm->hard_timeout)
 		expiry_set(rules, rule, fm->idle_timeout, fm->hard_timeout);
@@ -243,8 +243,9 @@ static enum weft_of_error modify(struct weft_rules *rules, struct view *view,
 		modify_one(rules, found.items[i], command);
 	none = !found.count;
 	vector_free(&rules->heap, &found);
-	return none && rules->version == WEFT_OF_1_0 ? add(rules, view, command, reactive)
-						     : WEFT_OF_OK;
+	return none && weft_of_modify_adds(rules->version, command->fm)
+		       ? add(rules, view, command, reactive)
+		       : WEFT_OF_OK;
 }
 
 static void delete_rules(struct weft_rules *rules, struct view *view,
@@ -266,7 +267,8 @@ static bool has_opaque(struct weft_actions actions)
 	return false;
 }
 
-static enum weft_of_error check(const struct view *view, const struct weft_of_flow_mod *fm)
+static enum weft_of_error check(const struct weft_rules *rules, const struct view *view,
+				const struct weft_of_flow_mod *fm)
 {
 	const struct weft_of_instructions *does = &fm->instructions;
 
@@ -277,6 +279,8 @@ static enum weft_of_error check(const struct view *view, const struct weft_of_fl
 		return WEFT_OF_OK;
 	if (fm->table_id == WEFT_OF_ALL_TABLES)
 		return WEFT_OF_E_BAD_TABLE;
+	if (hides_meter(rules, does->apply) || hides_meter(rules, does->write))
+		return WEFT_OF_E_ACTION_ORDER;
 	if (WEFT_UNLIKELY(does->has & WEFT_OF_HAS_GOTO)) {
 		if (does->goto_table <= fm->table_id || does->goto_table == WEFT_OF_ALL_TABLES)
 			return WEFT_OF_E_BAD_GOTO;
@@ -303,7 +307,7 @@ enum weft_of_error weft_rules_flow_mod(struct weft_rules *rules, unsigned int sl
 {
 	const struct weft_of_flow_mod *fm = command->fm;
 	struct view *view = rules->views[slot];
-	enum weft_of_error error = check(view, fm);
+	enum weft_of_error error = check(rules, view, fm);
 	uint32_t buffer = fm->buffer_id;
 	bool releases;
 

@@ -220,7 +220,7 @@ static unsigned int pick(const struct survey *survey)
 static bool is_needed(const struct weft_rules *rules, const struct node *leaf, bool covers)
 {
 	if (leaf->kind == LEAF_BASE)
-		return rules->misses_come && rules->version != WEFT_OF_1_0;
+		return rules->misses_come && !weft_of_sends_misses(rules->version);
 	return covers || (leaf->kind == LEAF_ACT && !leaf->echoes) ||
 	       (leaf->kind == LEAF_ASK && !rules->misses_come);
 }

@@ -54,10 +54,10 @@ static void take_out(struct weft_rules *rules, struct number *number)
 
 static void send_delete(struct weft_rules *rules, enum weft_of_thing thing, uint32_t number)
 {
-	uint8_t message[WEFT_OF_THING_MOD_LEN];
+	uint8_t message[WEFT_OF_THING_DELETE_MAX_LEN];
 
-	weft_of_thing_delete_encode(message, rules->version, thing, number);
-	rules_send(rules, (struct weft_command){.wire = message}, 0);
+	if (weft_of_thing_delete_encode(message, rules->version, thing, number) > 0)
+		rules_send(rules, (struct weft_command){.wire = message}, 0);
 }
 
 static bool is_reserved(enum weft_of_thing thing, uint32_t number)

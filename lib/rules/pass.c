@@ -1,9 +1,6 @@
 /* The messages besides rules and packets, on their way between a module and the switch. */
 #include "rules.h"
-
-/* In a SET_ASYNC: the low bytes of two masks, for the roles other than slave. */
-#define ASYNC_PACKET_INS 11
-#define ASYNC_REMOVALS 27
+#include "weft_of_async.h"
 
 struct party {
 	struct weft_rules *rules;
@@ -64,7 +61,7 @@ static void delete_users(struct weft_rules *rules, struct view *view, enum weft_
 		if (uses(found.items[i], thing, number))
 			rule_remove(rules, found.items[i],
 				    thing == WEFT_OF_GROUP ? WEFT_OF_REMOVED_GROUP_DELETE
-							   : WEFT_OF_REMOVED_DELETE);
+							   : WEFT_OF_REMOVED_METER_DELETE);
 	vector_free(&rules->heap, &found);
 	rules_settle(rules, NULL);
 }
@@ -87,13 +84,12 @@ static bool delete_things(struct weft_rules *rules, struct view *view, const uin
 	return true;
 }
 
-static bool asks_for_rules(const uint8_t *message)
+/* What would change or show the switch's own tables, which are no module's. */
+static bool goes_round_views(const uint8_t *message)
 {
-	struct weft_of_multipart part;
-
-	return weft_of_type(message) == WEFT_OF_MULTIPART_REQUEST &&
-	       weft_of_multipart_decode(message, &part) == WEFT_OF_OK &&
-	       (part.kind == WEFT_OF_MULTIPART_FLOW || part.kind == WEFT_OF_MULTIPART_AGGREGATE);
+	return weft_of_is_bundle(message) || weft_of_monitors_rules(message) ||
+	       (weft_of_type(message) == WEFT_OF_TABLE_MOD &&
+		weft_of_table_mod_keeps_misses(message));
 }
 
 enum weft_of_error weft_rules_pass(struct weft_rules *rules, unsigned int slot,
@@ -105,9 +101,11 @@ enum weft_of_error weft_rules_pass(struct weft_rules *rules, unsigned int slot,
 	enum weft_of_error error;
 
 	*question = NULL;
+	if (goes_round_views(command->wire))
+		return WEFT_OF_E_PERMISSION;
 	if (!party.view)
 		return weft_of_expects_reply(command->wire) ? WEFT_OF_OK : WEFT_OF_E_PERMISSION;
-	if (asks_for_rules(command->wire))
+	if (weft_of_asks_for_rules(command->wire))
 		return statistics_ask(rules, party.view, command, question);
 	memcpy(message, command->wire, weft_of_len(command->wire));
 	if (party.view->slice &&
@@ -120,10 +118,8 @@ enum weft_of_error weft_rules_pass(struct weft_rules *rules, unsigned int slot,
 		return WEFT_OF_OK;
 	}
 	/* The views follow the switch by its FLOW_REMOVEDs, and other modules need its packets. */
-	if (weft_of_type(message) == WEFT_OF_SET_ASYNC) {
-		message[ASYNC_PACKET_INS] |= WEFT_BIT(WEFT_OF_REASON_INVALID_TTL) - 1;
-		message[ASYNC_REMOVALS] |= WEFT_BIT(WEFT_OF_REMOVED_GROUP_DELETE + 1) - 1;
-	}
+	if (weft_of_type(message) == WEFT_OF_SET_ASYNC)
+		weft_of_async_insist(message);
 	error = weft_of_numbers_edit(message, to_switch, &party);
 	if (!error)
 		command->wire = message;

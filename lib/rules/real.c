@@ -135,7 +135,7 @@ bool real_may_do(const struct weft_rules *rules, const struct weft_of_instructio
 	if (does->apply.count + does->write.count < 2)
 		return true;
 	deeds = deeds_of(does);
-	return !deeds.tells_edited || (deeds.forwards && rules->version != WEFT_OF_1_0);
+	return !deeds.tells_edited || (deeds.forwards && weft_of_names_sender(rules->version));
 }
 
 void real_send(struct weft_rules *rules, struct real *real, struct weft_of_flow_mod *fm)

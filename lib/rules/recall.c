@@ -51,10 +51,10 @@ static bool is_copy(struct weft_rules *rules, struct weft_txn *txn, const struct
 		    uint64_t *listeners)
 {
 	struct weft_of_packet_in *in = &txn->view.packet;
-	bool by_action = in->reason == WEFT_OF_REASON_ACTION;
+	bool by_action = weft_of_reason_is_action(in->reason);
 	bool by_ours = cookie_is_ours(rules, in->cookie);
 
-	if (rules->version != WEFT_OF_1_0) {
+	if (weft_of_names_sender(rules->version)) {
 		sender = real_by_cookie(rules, in->cookie);
 		rules->miss_came = !by_ours && in->reason == WEFT_OF_REASON_NO_MATCH;
 	} else if (by_action) {
@@ -138,6 +138,7 @@ struct trip {
 	struct weft_author author;
 	struct step *last;
 	bool exact;
+	bool missed; /* no rule matched in a later table, of a switch that then asks by itself */
 };
 
 static bool add_metadata(struct weft_arena *arena, struct weft_view *view, uint64_t metadata)
@@ -225,8 +226,10 @@ static bool run_tables(struct trip *trip, struct rule *rule)
 		if (table->id && trip->call->view->edits.count &&
 		    refuse_doubt(trip->call, table, view, rule))
 			break;
-		if (!rule && !table->miss)
+		if (!rule && !table->miss) {
+			trip->missed = weft_of_sends_misses(trip->rules->version);
 			return true;
+		}
 		take_rule(trip, rule ?: table->miss);
 		if (!pipeline_take(pipeline, rule ?: table->miss))
 			return true;
@@ -274,7 +277,7 @@ static void resume(struct trip *trip, const struct weft_view *view, uint32_t act
 	/* An answer can be the rule for the next packets only where the last lookup was. */
 	trip->exact &= !teller || (teller->table == trip->last->table &&
 				   view->edits.count == trip->last->view->edits.count);
-	trip->last->open = teller != NULL;
+	trip->last->open = teller || trip->missed;
 	trip->last->silent = true;
 	trip->call->listens = teller && teller->standing != RULE_MISS;
 	weft_call_resume(trip->call, fm, view, trip->exact);
@@ -298,7 +301,9 @@ static bool follow(struct trip *trip, struct rule *first)
 	if (!pipeline->forwards && (told || !trip->last->rank)) {
 		resume(trip, told ?: trip->last->view,
 		       told ? pipeline->told_after : pipeline->does.apply.count);
-		return told;
+		if (!told && trip->missed)
+			trip->call->table = trip->last->table;
+		return told || trip->missed;
 	}
 	fm = bounded(trip, pipeline_rule(pipeline, trip->rules, trip->view));
 	if (fm)

@@ -1,37 +1,6 @@
 /* Keeps the views true to the switch when it refuses a real rule, and finds whose fault that is. */
 #include "rules.h"
 
-#define ERROR_TYPE 8
-#define EXPERIMENTER_ERROR 0xffff
-#define FLOW_MOD_COOKIE 8
-#define FLOW_MOD_COOKIE_1_0 48
-#define FLOW_MOD_COMMAND 25
-#define FLOW_MOD_COMMAND_1_0 57
-
-enum fault {
-	FAULT_OTHER,
-	FAULT_FULL,
-	FAULT_PORT,
-	FAULT_GROUP,
-	FAULT_METER,
-};
-
-static enum fault fault_of(uint8_t version, const uint8_t *error)
-{
-	/* An error's type and code, in OpenFlow 1.0 and from 1.2 on. */
-	static const uint32_t codes[][2] = {
-		[FAULT_FULL] = {0x00030000, 0x00050001},
-		[FAULT_PORT] = {0x00020004, 0x00020004},
-		[FAULT_GROUP] = {UINT32_MAX, 0x00020009},
-		[FAULT_METER] = {UINT32_MAX, 0x000c0002},
-	};
-
-	for (enum fault fault = FAULT_FULL; fault < WEFT_DIM(codes); fault++)
-		if (weft_load32(error + ERROR_TYPE) == codes[fault][version != WEFT_OF_1_0])
-			return fault;
-	return FAULT_OTHER;
-}
-
 static bool has_action(struct weft_actions actions, enum weft_action_type type)
 {
 	for (uint32_t i = 0; i < actions.count; i++)
@@ -41,16 +10,18 @@ static bool has_action(struct weft_actions actions, enum weft_action_type type)
 }
 
 /* Whether the rule has the kind of thing that the error is about. */
-static bool is_suspect(const struct rule *rule, enum fault fault)
+static bool is_suspect(const struct rule *rule, enum weft_of_fault fault)
 {
-	enum weft_action_type type = fault == FAULT_PORT ? WEFT_ACTION_OUTPUT : WEFT_ACTION_GROUP;
+	enum weft_action_type type =
+		fault == WEFT_OF_FAULT_PORT ? WEFT_ACTION_OUTPUT : WEFT_ACTION_GROUP;
 	struct weft_of_instructions does;
 
-	if (fault < FAULT_PORT || !rule->body)
+	if (fault < WEFT_OF_FAULT_PORT || !rule->body)
 		return false;
 	body_read(rule->body, &does);
-	return fault == FAULT_METER ? does.has & WEFT_OF_HAS_METER
-				    : has_action(does.apply, type) || has_action(does.write, type);
+	return fault == WEFT_OF_FAULT_METER
+		       ? does.has & WEFT_OF_HAS_METER
+		       : has_action(does.apply, type) || has_action(does.write, type);
 }
 
 /* Gives the author the switch's error, as if that had been about the rule as it was written. */
@@ -65,8 +36,7 @@ static void refuse(struct weft_rules *rules, struct rule *rule, const uint8_t *e
 	len = weft_of_flow_mod_encode(culprit, WEFT_OF_MAX_LEN, rules->version, rule->xid, &fm);
 	if (len > 0 && weft_of_error_encode(message, sizeof(message), rules->version,
 					    WEFT_OF_E_PERMISSION, culprit, len) > 0) {
-		if (weft_load16(error + ERROR_TYPE) != EXPERIMENTER_ERROR)
-			memcpy(message + ERROR_TYPE, error + ERROR_TYPE, 4);
+		weft_of_error_copy_cause(message, error);
 		letter_post(rules, rule->slot, rule->address, message);
 	}
 	if (!undo_change(rules, rule))
@@ -74,7 +44,7 @@ static void refuse(struct weft_rules *rules, struct rule *rule, const uint8_t *e
 }
 
 struct blame {
-	enum fault fault;
+	enum weft_of_fault fault;
 	const struct node *leaf;
 	struct rule *rule; /* the newest suspect, or else the newest */
 };
@@ -136,8 +106,8 @@ static bool retry(struct weft_rules *rules, struct node *leaf)
 }
 
 /* The tree cannot do without a leaf, so one of the rules that called for it has to give way. */
-static struct rule *reject_leaf(struct weft_rules *rules, struct node *leaf, enum fault fault,
-				bool modify_failed)
+static struct rule *reject_leaf(struct weft_rules *rules, struct node *leaf,
+				enum weft_of_fault fault, bool modify_failed)
 {
 	struct blame blame = {.fault = fault, .leaf = leaf};
 	struct weft_match match;
@@ -145,7 +115,7 @@ static struct rule *reject_leaf(struct weft_rules *rules, struct node *leaf, enu
 	/* The news is about its ADD, and what the later MODIFY did depends on the version. */
 	if (leaf->real->modified && !modify_failed)
 		real_send_delete(rules, leaf->real);
-	if (fault == FAULT_FULL && retry(rules, leaf))
+	if (fault == WEFT_OF_FAULT_FULL && retry(rules, leaf))
 		return NULL;
 	blame_path(&blame, leaf);
 	if (leaf->kind != LEAF_BASE && (leaf->kind != LEAF_ACT || !blame.rule)) {
@@ -168,17 +138,18 @@ static struct rule *reject_leaf(struct weft_rules *rules, struct node *leaf, enu
 }
 
 /* Its packets still reach Weft, so nobody is told unless a module's rule is itself at fault. */
-static struct rule *reject_cached(struct weft_rules *rules, struct real *real, enum fault fault)
+static struct rule *reject_cached(struct weft_rules *rules, struct real *real,
+				  enum weft_of_fault fault)
 {
 	/* It is narrowing that has filled the switch, and not the modules. */
-	bool surplus = fault == FAULT_FULL && rules->cached > rules->count;
+	bool surplus = fault == WEFT_OF_FAULT_FULL && rules->cached > rules->count;
 	struct blame blame = {.fault = fault};
 
 	for (unsigned int i = 0; i < real->count && !surplus; i++) {
 		const struct link *link = &real->links[i];
 		bool has_others = LIST_NEXT(LIST_FIRST(&link->rule->links), entry);
 
-		if ((link->author && !(fault == FAULT_FULL && has_others)) ||
+		if ((link->author && !(fault == WEFT_OF_FAULT_FULL && has_others)) ||
 		    is_suspect(link->rule, fault))
 			consider(&blame, link->rule);
 	}
@@ -191,39 +162,35 @@ static struct rule *reject_cached(struct weft_rules *rules, struct real *real, e
 /* A tag has only part of an id. The cookie has all of it, if the error quotes that far. */
 static bool is_about(const struct weft_rules *rules, const uint8_t *error, const struct real *real)
 {
-	unsigned int at = rules->version == WEFT_OF_1_0 ? FLOW_MOD_COOKIE_1_0 : FLOW_MOD_COOKIE;
-	struct weft_of_error_msg quote;
+	uint64_t cookie;
 
-	return weft_of_error_decode(error, &quote) || quote.len < at + sizeof(uint64_t) ||
-	       real_by_cookie(rules, weft_load64(quote.data + at)) == real ||
-	       !cookie_is_ours(rules, weft_load64(quote.data + at));
+	return !weft_of_error_quoted_cookie(error, &cookie) ||
+	       real_by_cookie(rules, cookie) == real || !cookie_is_ours(rules, cookie);
 }
 
-static bool quotes_modify(const struct weft_rules *rules, const uint8_t *error)
+static bool quotes_modify(const uint8_t *error)
 {
-	unsigned int at = rules->version == WEFT_OF_1_0 ? FLOW_MOD_COMMAND_1_0 : FLOW_MOD_COMMAND;
-	struct weft_of_error_msg quote;
+	uint8_t command;
 
-	return !weft_of_error_decode(error, &quote) && quote.len > at &&
-	       quote.data[at] == WEFT_OF_MODIFY_STRICT;
+	return weft_of_error_quoted_command(error, &command) && command == WEFT_OF_MODIFY_STRICT;
 }
 
 void weft_rules_rejected(struct weft_rules *rules, uint32_t tag, const uint8_t *error)
 {
-	enum fault fault = fault_of(rules->version, error);
+	enum weft_of_fault fault = weft_of_error_fault(error);
 	struct real *real = real_by_tag(rules, tag);
 	struct rule *culprit = NULL;
 
 	if (!real || !is_about(rules, error, real))
 		return;
-	rules->crowded |= fault == FAULT_FULL;
+	rules->crowded |= fault == WEFT_OF_FAULT_FULL;
 	if (real->retired)
 		real_finish(rules, real);
 	else if (real->node->kind == CACHED)
 		culprit = reject_cached(rules, real, fault);
 	else
 		culprit = reject_leaf(rules, real->node, fault,
-				      fault != FAULT_FULL && quotes_modify(rules, error));
+				      fault != WEFT_OF_FAULT_FULL && quotes_modify(error));
 	if (culprit)
 		refuse(rules, culprit, error);
 	rules_settle(rules, NULL);

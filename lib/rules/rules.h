@@ -507,6 +507,12 @@ void numbers_delete(struct weft_rules *rules, struct view *view, enum weft_of_th
 		    bool forget);
 
 /* translate.c */
+/* Whether the actions name a meter in a place where it cannot be given the switch's number. */
+static inline bool hides_meter(const struct weft_rules *rules, struct weft_actions actions)
+{
+	return WEFT_UNLIKELY(rules->version == WEFT_OF_1_5) && weft_of_actions_hide_meter(actions);
+}
+
 /* Puts instructions into the switch's terms. Returns false if the module has too many numbers. */
 bool translate(struct weft_rules *rules, struct view *view, struct weft_arena *arena,
 	       struct weft_of_instructions *does);

@@ -62,6 +62,7 @@ static void post_sums(struct weft_rules *rules, const struct weft_rules_question
 {
 	uint64_t packets = 0;
 	uint64_t bytes = 0;
+	size_t len;
 
 	for (uint32_t i = 0; i < found->count; i++) {
 		const struct rule *rule = found->items[i];
@@ -69,36 +70,40 @@ static void post_sums(struct weft_rules *rules, const struct weft_rules_question
 		packets += rule->packets;
 		bytes += rule->bytes;
 	}
-	weft_of_aggregate_encode(rules->store->message + BODY, packets, bytes, found->count);
-	post(rules, question, WEFT_OF_MULTIPART_AGGREGATE, WEFT_OF_AGGREGATE_LEN, false);
+	len = weft_of_aggregate_encode(rules->store->message + BODY, rules->version, packets, bytes,
+				       found->count);
+	post(rules, question, WEFT_OF_MULTIPART_AGGREGATE, len, false);
 }
 
-static int put_record(struct weft_rules *rules, size_t at, const struct rule *rule)
+static int put_record(struct weft_rules *rules, uint16_t kind, size_t at, const struct rule *rule)
 {
 	struct weft_of_flow_stats stats = {.packets = rule->packets, .bytes = rule->bytes};
 
 	rule_describe(rule, &stats.rule);
 	rule_age(rules, rule, &stats.duration_sec, &stats.duration_nsec);
+	if (kind == WEFT_OF_MULTIPART_FLOW_COUNTS)
+		return weft_of_flow_counts_encode(rules->store->message + BODY + at,
+						  WEFT_OF_MAX_LEN - BODY - at, &stats);
 	return weft_of_flow_stats_encode(rules->store->message + BODY + at,
 					 WEFT_OF_MAX_LEN - BODY - at, rules->version, &stats);
 }
 
 static void post_records(struct weft_rules *rules, const struct weft_rules_question *question,
-			 const struct vector *found)
+			 uint16_t kind, const struct vector *found)
 {
 	size_t at = 0;
 
 	for (uint32_t i = 0; i < found->count; i++) {
-		int len = put_record(rules, at, found->items[i]);
+		int len = put_record(rules, kind, at, found->items[i]);
 
 		if (len == -ENOSPC && at) {
-			post(rules, question, WEFT_OF_MULTIPART_FLOW, at, true);
+			post(rules, question, kind, at, true);
 			at = 0;
-			len = put_record(rules, at, found->items[i]);
+			len = put_record(rules, kind, at, found->items[i]);
 		}
 		at += len > 0 ? len : 0;
 	}
-	post(rules, question, WEFT_OF_MULTIPART_FLOW, at, false);
+	post(rules, question, kind, at, false);
 }
 
 static void answer(struct weft_rules *rules, const struct weft_rules_question *question)
@@ -114,7 +119,7 @@ static void answer(struct weft_rules *rules, const struct weft_rules_question *q
 	if (part.kind == WEFT_OF_MULTIPART_AGGREGATE)
 		post_sums(rules, question, &found);
 	else
-		post_records(rules, question, &found);
+		post_records(rules, question, part.kind, &found);
 	vector_free(&rules->heap, &found);
 }
 

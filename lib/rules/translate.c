@@ -83,6 +83,8 @@ static enum weft_of_error translate_rule(struct weft_rules *rules, struct view *
 
 	if (command->fm->command >= WEFT_OF_DELETE)
 		return WEFT_OF_OK;
+	if (hides_meter(rules, does->apply) || hides_meter(rules, does->write))
+		return WEFT_OF_E_ACTION_ORDER;
 	if (view->slice && !confine_rule(view->slice, command->fm))
 		return WEFT_OF_E_PERMISSION;
 	if (!translated_len(view, does->apply) && !translated_len(view, does->write) &&
@@ -102,6 +104,8 @@ static enum weft_of_error translate_packet(struct weft_rules *rules, struct view
 {
 	struct weft_of_packet_out *po;
 
+	if (hides_meter(rules, command->po->actions))
+		return WEFT_OF_E_ACTION_ORDER;
 	if (view->slice && !confine_packet(view->slice, command->po, in_hand))
 		return WEFT_OF_E_PERMISSION;
 	if (!translated_len(view, command->po->actions))

@@ -344,7 +344,7 @@ static bool misses_come(const struct weft_rules *rules)
 		    (rules->connected & WEFT_BIT(view->slot)))
 			return true;
 	}
-	return rules->version == WEFT_OF_1_0;
+	return weft_of_sends_misses(rules->version);
 }
 
 void tree_reset_view(struct weft_rules *rules, struct view *view)

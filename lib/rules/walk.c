@@ -129,9 +129,10 @@ static void take_miss(struct walk *walk, const struct weft_call *call, struct vi
 		      struct pipeline *pipeline)
 {
 	struct table *table = view_table(view, pipeline->table);
+	bool sent = pipeline->table && weft_of_sends_misses(walk->rules->version);
 
-	/* In any table, to find no rule is to be silent. */
-	if (call->node->drop_if_silent && !pipeline->forwards)
+	/* In any table, to find no rule is to be silent, unless the switch then asks by itself. */
+	if ((call->node->drop_if_silent || sent) && !pipeline->forwards)
 		ask(walk, call, table);
 	if (!table)
 		return;

@@ -8,8 +8,8 @@ from kit.actions import group
 from kit.openflow import (DELETE, DELETE_STRICT, DELETED, HARD, IDLE, MODIFY, MODIFY_STRICT,
                           SEND_FLOW_REM, TABLE_MISS, goto, group_mod, meter, meter_mod, multipart,
                           write_metadata)
-from kit.statistics import (AGGREGATE, GROUP_DESC, METER_CONFIG, ask_flows, body_of, dump, records,
-                            rules_of, written)
+from kit.statistics import (AGGREGATE, GROUP_DESC, METER_CONFIG, ask_flows, dump, records, rules_of,
+                            sums, written)
 from weftlab import wait_for
 
 IP = {"eth_type": 0x0800}
@@ -26,7 +26,7 @@ def ranked(first="wall", second="l2", **attributes):
 
 def missed(version):
     """The fate of a packet that no rule matches, when no module has a table-miss rule."""
-    return [CONTROLLER] if version == "1.0" else []
+    return [CONTROLLER] if version < "1.3" else []
 
 
 def test_a_modules_deletes_and_modifies_reach_its_own_rules_alone(real, version):
@@ -165,9 +165,8 @@ def test_statistics_and_removals_show_a_modules_own_rule_with_the_sum_of_its_par
     assert dump(marker, switch) == [(written(mark), 2)]
     assert dump(l2, switch) == [(written(forward), 5), (written(other), 0)]
     assert dump(l2, switch, PORT_1) == [(written(forward), 5)]
-    (sums,) = l2.do(switch, ask_flows(version, kind=AGGREGATE))
-    assert struct.unpack("!QQI4x", body_of(version, sums)) == (
-        5, 3 * len(tcp()) + 2 * len(udp()), 2)
+    (reply,) = l2.do(switch, ask_flows(version, kind=AGGREGATE))
+    assert sums(version, reply) == (5, 3 * len(tcp()) + 2 * len(udp()), 2)
 
     # What a derived rule has counted stays when it goes.
     switch.carry(tcp(22), 1, 2)

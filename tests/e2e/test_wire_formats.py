@@ -47,10 +47,13 @@ def test_public_samples_keep_their_meaning():
     if not SAMPLES.is_dir():
         pytest.skip(f"no samples in {SAMPLES}")
     # PACKET_IN, FLOW_REMOVED, PACKET_OUT, FLOW_MOD and multipart, if Open vSwitch can read them.
-    messages = [path.read_bytes() for path in sorted(SAMPLES.glob("of1[03]/*.packet"))]
-    messages = [msg for msg in messages if msg[1] in (10, 11, 13, 14, 18, 19)]
+    # One of 1.5 lacks a rule's age and counters, which Weft always writes.
+    messages = [path.read_bytes() for path in sorted(SAMPLES.glob("of1?/*.packet"))
+                if "OFP15-flow_removed" not in path.name]
+    messages = [msg[:int.from_bytes(msg[2:4])] for msg in messages
+                if msg[1] in (10, 11, 13, 14, 18, 19)]
     messages = [msg for msg in messages if is_readable(msg)]
-    assert len(messages) > 50
+    assert len(messages) > 120
     assert_meaning_is_kept(messages)
 
 
@@ -157,6 +160,37 @@ def test_generated_1_3_rules_keep_their_meaning():
     assert_meaning_is_kept([rule_1_3(rng, datapath) for _ in range(RULES)])
 
 
+def rule_1_1(rng):
+    """As in 1.0, the fields are drawn with no regard for prerequisites."""
+    def masked(size):
+        return rng.randbytes(size) + rng.choice([bytes(size), b"\xff" * size, rng.randbytes(size)])
+
+    match = struct.pack(
+        "!HHII12s12sHBxHBB8s8sHHIB3x16s", 0, 88, 3, rng.getrandbits(10) & rng.getrandbits(10),
+        masked(6), masked(6), rng.choice([0xffff, 0xfffe, 0, 4095]), rng.randrange(8),
+        rng.choice([0x0800, 0x0800, 0x0806, 0x8035, 0x86dd, 0x8847]), rng.randrange(64) << 2,
+        rng.choice([1, 6, 17, 47, 132]), masked(4), masked(4), *rng.randbytes(2),
+        rng.getrandbits(20), rng.randrange(8), masked(8))
+    tag = struct.pack("!HHH2x", 17, 8, 0x8100)
+    actions = [struct.pack("!HHIH6x", 0, 16, 2, 0), struct.pack("!HHI", 22, 8, 7),
+               tag + struct.pack("!HHH2xHHB3x", 1, 8, rng.randrange(4096), 2, 8, rng.randrange(8)),
+               struct.pack("!HH6s6x", rng.choice([3, 4]), 16, rng.randbytes(6))]
+    if not match[11] & 0x28 and match[40:42] == b"\x08\0" and match[43] == 6:
+        actions += [struct.pack("!HH4s", rng.choice([5, 6]), 8, rng.randbytes(4)),
+                    struct.pack("!HHB3x", 7, 8, rng.randrange(64) << 2),
+                    struct.pack("!HHB3x", 8, 8, rng.randrange(4)),
+                    struct.pack("!HHH2x", rng.choice([9, 10]), 8, rng.getrandbits(16))] * 2
+    actions = b"".join(rng.sample(actions, 2))
+    fixed = struct.pack("!16sBB10sIIH2x", rng.randbytes(16), rng.randrange(9), rng.randrange(5),
+                        rng.randbytes(10), 2, 3, rng.randrange(4))
+    return message(2, 14, fixed + match + struct.pack("!HH4x", 4, 8 + len(actions)) + actions)
+
+
+def test_generated_1_1_rules_keep_their_meaning():
+    rng = random.Random(11)
+    assert_meaning_is_kept([rule_1_1(rng) for _ in range(RULES)])
+
+
 def message(version, kind, body):
     return struct.pack("!BBHI", version, kind, 8 + len(body), 1) + body
 
@@ -192,8 +226,25 @@ def test_generated_reports_of_rules_keep_their_meaning():
                             for msg in reports_1_0(rng) + reports_1_3(rng, datapath)])
 
 
+def test_generated_1_5_reports_keep_their_meaning():
+    datapath = pytest.importorskip("os_ken.ofproto.ofproto_protocol").ProtocolDesc(4)
+    rng = random.Random(15)
+    messages = []
+    for _ in range(RULES // 10):
+        rest = rule_1_3(rng, datapath)[48:]
+        match = rest[:(int.from_bytes(rest[2:4]) + 7) // 8 * 8]
+        counts = struct.pack("!4II8sI8s", 40, 0x80020008, rng.getrandbits(31), rng.randrange(10**9),
+                             0x80020808, rng.randbytes(8), 0x80020a08, rng.randbytes(8))
+        metered = struct.pack("!HH4xHHIHHI", 4, 24, 29, 8, rng.randrange(1, 9), 22, 8, 7)
+        record = struct.pack("!H2xBx6sH10s", 88 + len(match), 3, rng.randbytes(6),
+                             rng.randrange(32), rng.randbytes(10)) + match + counts + metered
+        messages += [message(6, 11, bytes([3, rng.randrange(6)]) + rng.randbytes(14) + match +
+                             counts), message(6, 19, struct.pack("!HH4x", 1, 0) + 2 * record)]
+    assert_meaning_is_kept(messages)
+
+
 def words(texts):
-    return [" ".join(re.sub(r" \((OF1\.3|xid=\w+)\)", "", text).split()) for text in texts]
+    return [" ".join(re.sub(r" \((OF1\.\d|xid=\w+)\)", "", text).split()) for text in texts]
 
 
 @pytest.mark.parametrize("version, expected", [
@@ -201,6 +252,15 @@ def words(texts):
              "OFPST_FLOW request:",
              "OFPST_AGGREGATE reply: packet_count=5 byte_count=6 flow_count=7"]),
     ("1.3", ["OFPT_FLOW_MOD: DEL table:255 priority=0 actions=drop",
+             "OFPST_FLOW request: table=0",
+             "OFPST_AGGREGATE reply: packet_count=5 byte_count=6 flow_count=7",
+             "OFPT_GROUP_MOD: DEL group_id=8,type=all",
+             "OFPT_METER_MOD: DEL meter=all bands="]),
+    ("1.1", ["OFPT_FLOW_MOD: DEL priority=0 actions=drop",
+             "OFPST_FLOW request: table=0",
+             "OFPST_AGGREGATE reply: packet_count=5 byte_count=6 flow_count=7",
+             "OFPT_GROUP_MOD: DEL group_id=8,type=all"]),
+    ("1.5", ["OFPT_FLOW_MOD: DEL table:255 priority=0 actions=drop",
              "OFPST_FLOW request: table=0",
              "OFPST_AGGREGATE reply: packet_count=5 byte_count=6 flow_count=7",
              "OFPT_GROUP_MOD: DEL group_id=8,type=all",
@@ -303,7 +363,7 @@ def test_open_vswitch_names_each_error_as_intended(version, column):
     assert [error_name(text) for text in errors] == [names[column] for names in ERRORS]
 
 
-@pytest.mark.parametrize("version", ["1.0", "1.3"])
+@pytest.mark.parametrize("version", ["1.0", "1.1", "1.2", "1.3", "1.5"])
 def test_a_switch_installs_every_fitted_or_widened_rule(lab, version):
     ovs = OpenVSwitch(lab)
     bridge = ovs.add_bridge(versions=[version])

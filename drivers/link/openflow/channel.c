@@ -94,7 +94,7 @@ void channel_greeted(struct channel *channel)
 	struct lane *lane = channel->lane;
 
 	enter(channel, CHANNEL_SETUP);
-	wishes_init(&channel->wishes);
+	wishes_init(&channel->wishes, channel->version);
 	channel->address = ++lane->last_address ?: ++lane->last_address;
 	channel->nxid = 0;
 	channel->requests = 0;

@@ -15,10 +15,6 @@ enum role {
 #define ROLE 8
 #define GENERATION 16
 #define MISS_SEND_LEN 10
-#define ASYNC_MASKS 8
-#define PORT_STATUS_REASON 8
-#define REMOVED_REASON 18
-#define REMOVED_REASON_1_0 58
 
 /* Roles for OpenFlow 1.0, which Floodlight and ONOS ask for. They count from ROLE_EQUAL. */
 #define NICIRA 0x00002320
@@ -29,13 +25,10 @@ enum role {
 #define SUBTYPE 12
 #define NICIRA_ROLE 16
 
-void wishes_init(struct wishes *wishes)
+void wishes_init(struct wishes *wishes, uint8_t version)
 {
-	*wishes = (struct wishes){.async = {[ASYNC_PACKET_IN] = {0x3, 0},
-					    [ASYNC_PORT_STATUS] = {0x7, 0x7},
-					    [ASYNC_FLOW_REMOVED] = {0xf, 0}},
-				  .miss_send_len = UINT16_MAX,
-				  .role = ROLE_EQUAL};
+	*wishes = (struct wishes){.miss_send_len = UINT16_MAX, .role = ROLE_EQUAL};
+	weft_of_async_init(&wishes->async, version);
 }
 
 bool wishes_slave(const struct wishes *wishes)
@@ -96,9 +89,17 @@ static enum wish_step take_config(struct wishes *wishes, const uint8_t *message,
 	return WISH_REPLACE;
 }
 
-static size_t mask_offset(unsigned int i)
+/* The switch is asked only for what it would not send by itself, and is never told to send less. */
+static enum wish_step take_async(struct wishes *wishes, const uint8_t *message, uint8_t *out)
 {
-	return ASYNC_MASKS + i * sizeof(uint32_t);
+	enum weft_of_error error = weft_of_async_decode(message, &wishes->async);
+
+	if (error)
+		return refuse(message, error, out);
+	return weft_of_async_enable_encode(out, WISHES_MESSAGE_LEN, weft_of_version(message),
+					   weft_of_xid(message), &wishes->async) > 0
+		       ? WISH_REPLACE
+		       : WISH_DONE;
 }
 
 enum wish_step wishes_take(struct wishes *wishes, const uint8_t *message,
@@ -119,9 +120,7 @@ enum wish_step wishes_take(struct wishes *wishes, const uint8_t *message,
 	case WEFT_OF_SET_CONFIG:
 		return take_config(wishes, message, out);
 	case WEFT_OF_SET_ASYNC:
-		for (unsigned int i = 0; i < 2 * ASYNC_KINDS; i++)
-			wishes->async[i / 2][i % 2] = weft_load32(message + mask_offset(i));
-		return WISH_DONE;
+		return take_async(wishes, message, out);
 	default:
 		return wishes_slave(wishes) && weft_of_role(type) == WEFT_OF_COMMAND
 			       ? refuse(message, WEFT_OF_E_IS_SLAVE, out)
@@ -129,29 +128,15 @@ enum wish_step wishes_take(struct wishes *wishes, const uint8_t *message,
 	}
 }
 
-static bool wants(const struct wishes *wishes, enum async_kind kind, unsigned int reason)
-{
-	return reason >= 32 || (wishes->async[kind][wishes_slave(wishes)] >> reason & 1);
-}
-
 bool wishes_want(const struct wishes *wishes, const uint8_t *event)
 {
-	struct weft_of_packet_in in;
+	enum weft_of_async_kind kind;
+	uint8_t reason;
 
-	switch (weft_of_type(event)) {
-	case WEFT_OF_PACKET_IN:
-		return !weft_of_packet_in_decode(event, &in) &&
-		       wants(wishes, ASYNC_PACKET_IN, in.reason);
-	case WEFT_OF_PORT_STATUS:
-		return wants(wishes, ASYNC_PORT_STATUS, event[PORT_STATUS_REASON]);
-	case WEFT_OF_FLOW_REMOVED:
-		return wants(wishes, ASYNC_FLOW_REMOVED,
-			     event[weft_of_version(event) == WEFT_OF_1_0 ? REMOVED_REASON_1_0
-									 : REMOVED_REASON]);
-	default:
-		/* Floodlight hangs up on a message that it cannot know. */
+	/* Floodlight hangs up on a message that it cannot know. */
+	if (!weft_of_async_classify(event, &kind, &reason))
 		return wishes->experiments;
-	}
+	return reason >= 32 || (wishes->async.reasons[kind][wishes_slave(wishes)] >> reason & 1);
 }
 
 /* Only a packet that no rule sent is cut to `miss_send_len`, and only if the switch has the rest.
@@ -163,8 +148,9 @@ static const uint8_t *show_packet(const struct wishes *wishes, const uint8_t *me
 	if (weft_of_len(message) <= wishes->miss_send_len ||
 	    weft_of_packet_in_decode(message, &in) || in.buffer_id == WEFT_OF_NO_BUFFER ||
 	    in.len <= wishes->miss_send_len ||
-	    in.reason != (weft_of_version(message) == WEFT_OF_1_0 ? WEFT_OF_REASON_NO_MATCH
-								  : WEFT_OF_REASON_INVALID_TTL))
+	    in.reason != (weft_of_sends_misses(weft_of_version(message))
+				  ? WEFT_OF_REASON_NO_MATCH
+				  : WEFT_OF_REASON_INVALID_TTL))
 		return message;
 	in.len = wishes->miss_send_len;
 	weft_of_packet_in_encode(out, WEFT_OF_MAX_LEN, weft_of_version(message),
@@ -179,18 +165,20 @@ const uint8_t *wishes_show(const struct wishes *wishes, const uint8_t *message,
 
 	if (type == WEFT_OF_PACKET_IN)
 		return show_packet(wishes, message, out);
-	if (type != WEFT_OF_ROLE_REPLY && type != WEFT_OF_GET_CONFIG_REPLY &&
-	    type != WEFT_OF_GET_ASYNC_REPLY)
+	if (type == WEFT_OF_GET_ASYNC_REPLY) {
+		weft_of_async_reply_encode(out, WEFT_OF_MAX_LEN, weft_of_version(message),
+					   weft_of_xid(message), &wishes->async);
+		return out;
+	}
+	if (type != WEFT_OF_ROLE_REPLY && type != WEFT_OF_GET_CONFIG_REPLY)
 		return message;
 	memcpy(out, message, weft_of_len(message));
 	if (type == WEFT_OF_ROLE_REPLY) {
 		weft_store32(out + ROLE, wishes->role);
 		weft_store64(out + GENERATION,
 			     wishes->has_generation ? wishes->generation : UINT64_MAX);
-	} else if (type == WEFT_OF_GET_CONFIG_REPLY) {
+	} else {
 		weft_store16(out + MISS_SEND_LEN, wishes->miss_send_len);
 	}
-	for (unsigned int i = 0; type == WEFT_OF_GET_ASYNC_REPLY && i < 2 * ASYNC_KINDS; i++)
-		weft_store32(out + mask_offset(i), wishes->async[i / 2][i % 2]);
 	return out;
 }

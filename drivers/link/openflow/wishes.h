@@ -5,28 +5,22 @@
 #ifndef WEFT_LINK_OPENFLOW_WISHES_H
 #define WEFT_LINK_OPENFLOW_WISHES_H
 
+#include "weft_of_async.h"
 #include "weft_of_message.h"
 
 /* The longest message that wishes_take() writes. */
 #define WISHES_MESSAGE_LEN WEFT_OF_ERROR_MAX_LEN
 
-enum async_kind {
-	ASYNC_PACKET_IN,
-	ASYNC_PORT_STATUS,
-	ASYNC_FLOW_REMOVED,
-	ASYNC_KINDS,
-};
-
 struct wishes {
 	uint64_t generation;
-	uint32_t async[ASYNC_KINDS][2]; /* sets of reasons; the second is for a slave */
+	struct weft_of_async async;
 	uint16_t miss_send_len;
 	uint8_t role; /* as from OpenFlow 1.2 on */
 	bool has_generation;
 	bool experiments; /* it has sent an experimenter's message, and so may expect one */
 };
 
-void wishes_init(struct wishes *wishes);
+void wishes_init(struct wishes *wishes, uint8_t version);
 bool wishes_slave(const struct wishes *wishes);
 
 enum wish_step {

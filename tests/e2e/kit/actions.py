@@ -1,4 +1,4 @@
-"""Matches and actions in words that suit OpenFlow 1.0 and 1.3 alike, coded by os-ken.
+"""Matches and actions in words that suit every OpenFlow version, coded by os-ken.
 
 A match is a dict with OXM's field names, where an IPv4 address may end in /LENGTH. Ports have the
 numbers of 1.3.
@@ -10,6 +10,9 @@ import struct
 from os_ken.lib import addrconv
 from os_ken.ofproto import ofproto_v1_0_parser as of10
 from os_ken.ofproto import ofproto_v1_3_parser as of13
+from os_ken.ofproto import ofproto_v1_5_parser as of15
+
+from . import of11
 
 FLOOD, CONTROLLER = 0xfffffffb, 0xfffffffd
 
@@ -53,6 +56,8 @@ def _prefix(address, mask):
 
 
 def encode_match(version, match):
+    if version == "1.1":
+        return of11.encode_match(match)
     if version != "1.0":
         return _serialized(of13.OFPMatch(**match))
     fields = {}
@@ -68,6 +73,8 @@ def encode_match(version, match):
 
 def decode_match(version, data):
     """Returns the match at the start of `data`, and what follows it."""
+    if version == "1.1":
+        return of11.decode_match(data)
     if version != "1.0":
         parsed = of13.OFPMatch.parser(data, 0)
         match = {name: _prefix(*value) if name.startswith("ipv4") and isinstance(value, tuple)
@@ -84,6 +91,12 @@ def decode_match(version, data):
     return match, data[40:]
 
 
+def decode_counts(data):
+    """Returns OpenFlow 1.5's statistics at the start of `data`, and what follows them."""
+    parsed = of15.OFPStats.parser(data, 0)
+    return dict(parsed.fields), data[-(-parsed.length // 8) * 8:]
+
+
 def _encode_action(version, kind, *values):
     if kind == "wire":
         return values[0]
@@ -91,6 +104,8 @@ def _encode_action(version, kind, *values):
         return _serialized(of10.OFPActionOutput(values[0] & 0xffff) if version == "1.0"
                            else of13.OFPActionOutput(values[0]))
     name, value = values
+    if version == "1.1":
+        return of11.encode_setter(name, value)
     if version != "1.0":
         return _serialized(of13.OFPActionSetField(**{name: value}))
     setter, _ = _SETTERS_10[name]
@@ -102,8 +117,10 @@ def encode_actions(version, actions):
 
 
 def _decode_action(version, data):
-    if data.startswith(b"\xff\xff"):
+    if data.startswith((b"\xff\xff", b"\0\x1d")):  # an experimenter's, or the meter of 1.5
         return ("wire", data)
+    if version == "1.1" and (setting := of11.decode_setter(data)):
+        return set_field(*setting)
     action = (of10 if version == "1.0" else of13).OFPAction.parser(data, 0)
     if isinstance(action, of10.OFPActionOutput):
         return output(port_from_10(action.port))

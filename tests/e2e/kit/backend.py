@@ -69,7 +69,7 @@ class Module:
 
     def event(self):
         frame = self.backend.take(lambda frame: (frame.type, frame.module) == (OPENFLOW, self.id))
-        return Event(self, frame.nxid, frame.dpid, "1.0" if frame.payload[0] == 1 else "1.3",
+        return Event(self, frame.nxid, frame.dpid, list(WIRE)[frame.payload[0] - 1],
                      decode(frame.payload))
 
     def accept(self, switch):
@@ -157,7 +157,7 @@ class Backend:
         self.id = self.id or self._acknowledged(self.name)
         return [Module(self, self._acknowledged(name)) for name in modules]
 
-    def hello(self, payload=offer(*WIRE)):
+    def hello(self, payload=offer("1.0", "1.3")):
         self.send(HELLO, module=self.id, payload=payload)
 
     def greeting(self):

@@ -1,14 +1,14 @@
-"""OpenFlow 1.0 and 1.3 messages as values. Two are equal whatever their xids."""
+"""OpenFlow messages as values. Two are equal whatever their xids."""
 
 import struct
 from dataclasses import dataclass, field, replace
 
-from os_ken.ofproto import ofproto_v1_0, ofproto_v1_3
+from os_ken.ofproto import ofproto_v1_0, ofproto_v1_2, ofproto_v1_3, ofproto_v1_4, ofproto_v1_5
 
-from .actions import (CONTROLLER, decode_actions, decode_match, encode_actions, encode_match,
-                      output, port_from_10, split)
+from .actions import (CONTROLLER, decode_actions, decode_counts, decode_match, encode_actions,
+                      encode_match, output, port_from_10, split)
 
-WIRE = {"1.0": 1, "1.3": 4}
+WIRE = {f"1.{minor}": minor + 1 for minor in range(6)}
 NO_BUFFER = ANY = 0xffffffff
 HEADER = struct.Struct("!BBHI")
 WRITE_ACTIONS, APPLY_ACTIONS = 3, 4
@@ -16,7 +16,8 @@ ADD, MODIFY, MODIFY_STRICT, DELETE, DELETE_STRICT = range(5)
 SEND_FLOW_REM = 1
 IDLE, HARD, DELETED = range(3)  # why a rule was removed
 
-_CONSTANTS = {"1.0": ofproto_v1_0, "1.3": ofproto_v1_3}
+_CONSTANTS = dict(zip(WIRE, [ofproto_v1_0, ofproto_v1_2, ofproto_v1_2, ofproto_v1_3, ofproto_v1_4,
+                             ofproto_v1_5]))
 
 
 def _types(constants):
@@ -152,9 +153,13 @@ def meter(number):
     return struct.pack("!HHI", 6, 8, number)
 
 
-def group_mod(number, *actions, command=0):
+def group_mod(number, *actions, command=0, version="1.3"):
     """By default, adds a group with one bucket."""
-    data = encode_actions("1.3", actions)
+    data = encode_actions(version, actions)
+    if version == "1.5":
+        bucket = struct.pack("!HHI", 8 + len(data), len(data), 0) + data if actions else b""
+        return Message("GROUP_MOD",
+                       struct.pack("!HBxIH2xI", command, 0, number, len(bucket), ANY) + bucket)
     bucket = struct.pack("!HHII4x", 16 + len(data), 0, ANY, ANY) + data if actions else b""
     return Message("GROUP_MOD", struct.pack("!HBxI", command, 0, number) + bucket)
 
@@ -175,12 +180,20 @@ class PacketOut(Base):
 
     def pack(self, version):
         actions = encode_actions(version, self.actions)
+        if version == "1.5":
+            return (struct.pack("!IH2x", self.buffer, len(actions)) +
+                    encode_match(version, {"in_port": self.in_port}) + actions + self.data)
         layout, port = ("!IHH", self.in_port & 0xffff) if version == "1.0" else (
             "!IIH6x", self.in_port)
         return struct.pack(layout, self.buffer, port, len(actions)) + actions + self.data
 
     @classmethod
     def unpack(cls, version, body):
+        if version == "1.5":
+            buffer, length = struct.unpack_from("!IH", body)
+            match, rest = decode_match(version, body[8:])
+            return cls(decode_actions(version, rest[:length]), rest[length:], buffer,
+                       match["in_port"])
         layout = "!IHH" if version == "1.0" else "!IIH6x"
         buffer, port, length = struct.unpack_from(layout, body)
         rest = body[struct.calcsize(layout):]
@@ -204,7 +217,11 @@ class PacketIn(Base):
     def pack(self, version):
         if version == "1.0":
             return struct.pack("!IHH2x", self.buffer, self.total_len, self.in_port) + self.data
-        return (struct.pack("!IH2xq", self.buffer, self.total_len, -1) +
+        if version == "1.1":
+            return struct.pack("!IIIH2x", self.buffer, *[self.in_port] * 2,
+                               self.total_len) + self.data
+        cookie = b"" if version == "1.2" else b"\xff" * 8
+        return (struct.pack("!IH2x", self.buffer, self.total_len) + cookie +
                 encode_match(version, {"in_port": self.in_port}) + bytes(2) + self.data)
 
     @classmethod
@@ -212,7 +229,9 @@ class PacketIn(Base):
         buffer, total_len, port = struct.unpack_from("!IHH", body)
         if version == "1.0":
             return cls(body[10:], port_from_10(port), buffer, total_len)
-        match, rest = decode_match(version, body[16:])
+        if version == "1.1":
+            return cls(body[16:], int.from_bytes(body[4:8]), buffer, int.from_bytes(body[12:14]))
+        match, rest = decode_match(version, body[8 if version == "1.2" else 16:])
         return cls(rest[2:], match["in_port"], buffer, total_len)
 
 
@@ -232,6 +251,10 @@ class FlowRemoved(Base):
 
     @classmethod
     def unpack(cls, version, body):
+        if version == "1.5":
+            match, rest = decode_match(version, body[16:])
+            reason, priority, cookie = struct.unpack_from("!xBH4xQ", body)
+            return cls(match, priority, cookie, reason, decode_counts(rest)[0]["packet_count"])
         match, rest = decode_match(version, body if version == "1.0" else body[40:])
         cookie, priority, reason, packets = struct.unpack_from(
             "!QHB13xQ", rest if version == "1.0" else body)
@@ -269,7 +292,7 @@ _CLASSES = {each.type: each for each in (Error, Rule, PacketOut, PacketIn, FlowR
 def decode(wire):
     number, kind, length, xid = HEADER.unpack_from(wire)
     assert length == len(wire), wire.hex()
-    version = {1: "1.0", 4: "1.3"}[number]
+    version = list(WIRE)[number - 1]
     name = _TYPE_NAMES[version].get(kind, str(kind))
     body = wire[8:]
     message = _CLASSES[name].unpack(version, body) if name in _CLASSES else Message(name, body)

@@ -4,7 +4,7 @@ import itertools
 
 from weftlab import Engine, wait_for
 
-from .backend import Backend
+from .backend import Backend, offer
 from .openflow import TABLE_MISS
 from .switch import Switch
 
@@ -50,13 +50,16 @@ class Rig:
         self.engine = None
         self.switches = []
         self.tracking = True  # if not, each composition gets trackRules="false"
+        self.versions = ["1.0", "1.3"]  # what Backends offer, and Weft too if it is changed
         self._serial = itertools.count(1)
 
     def run(self, xml=None, *, config=None, **options):
         """Starts weftd. `config` adds to PATIENT, section by section."""
         merged = dict(PATIENT)
+        if self.versions != ["1.0", "1.3"]:
+            merged["openflow"] = PATIENT["openflow"] | {"versions": self.versions}
         for key, value in (config or {}).items():
-            merged[key] = PATIENT[key] | value if key in PATIENT else value
+            merged[key] = merged[key] | value if key in PATIENT else value
         self.engine = Engine(self.lab, composition=self._marked(xml), config=merged, **options)
         return self.engine
 
@@ -82,7 +85,7 @@ class Rig:
         """Runs a module in a Backend of its own. Its first events are the connected switches."""
         backend = self.backend()
         (joined,) = backend.announce(name)
-        backend.hello()
+        backend.hello(offer(*self.versions))
         backend.greeting()
         return joined
 

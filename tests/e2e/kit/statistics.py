@@ -2,7 +2,7 @@
 
 import struct
 
-from .actions import encode_match
+from .actions import decode_counts, decode_match, encode_match
 from .openflow import ANY, Rule, multipart
 
 FLOW, AGGREGATE, TABLE, PORT, GROUP_DESC, METER_CONFIG, PORT_DESC = 1, 2, 3, 4, 7, 10, 13
@@ -52,7 +52,27 @@ def flow_record(version, rule, packets):
     return struct.pack("!HBx", 4 + len(rest), rule.table) + rest
 
 
+def _read_flow_1_5(record):
+    rest = decode_match("1.5", record[24:])[1]
+    counts, instructions = decode_counts(rest)
+    rule = Rule.unpack("1.5", Rule({}, []).pack("1.5")[:40] + record[24:-len(rest)] + instructions)
+    table, priority, idle, hard, cookie = struct.unpack_from("!4xBx3H4xQ", record)
+    return rule.but(priority=priority, idle=idle, hard=hard, cookie=cookie,
+                    table=table), counts["packet_count"]
+
+
+def sums(version, reply):
+    """The packets, bytes and rules of an aggregate reply."""
+    if version != "1.5":
+        return struct.unpack("!QQI4x", body_of(version, reply))
+    counts, rest = decode_counts(body_of(version, reply))
+    assert not rest
+    return counts["packet_count"], counts["byte_count"], counts["flow_count"]
+
+
 def _read_flow(version, record):
+    if version == "1.5":
+        return _read_flow_1_5(record)
     if version == "1.0":
         rule = Rule.unpack(version, record[4:44] + Rule({}, []).pack(version)[40:] + record[88:])
     else:

@@ -72,7 +72,8 @@ class Switch:
         return packet
 
     def features(self, xid=0):
-        ports = [port_description("1.0", port) for port in self.ports if self.version == "1.0"]
+        ports = [port_description(self.version, port) for port in self.ports
+                 if self.version < "1.3"]
         body = struct.pack("!QIB11x", self.dpid, 256, 254) + b"".join(ports)
         return Message("FEATURES_REPLY", body, xid=xid)
 

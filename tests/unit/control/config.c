@@ -180,7 +180,7 @@ static void a_bad_key_gets_its_line_and_cause(void **state)
 		{"{\"composition\": \"\"}", "the path is empty"},
 		{"{\"workers\": 0}", "workers: '0' is not a whole number from 1 to 32"},
 		{"{\"spin\": 1}", "spin: expected true or false"},
-		{"{\"openflow\": {\"versions\": [\"1.4\"]}}", "does not speak OpenFlow 1.4"},
+		{"{\"openflow\": {\"versions\": [\"1.6\"]}}", "OpenFlow version"},
 		{"{\"openflow\": {\"versions\": [1.3]}}", "expected a string"},
 		{"{\"limits\": {\"switches\": 65536}}", "to 65535"},
 		{"{\"limits\": {\"transactions\": 127}}", "from 128 to 65536"},

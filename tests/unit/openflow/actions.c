@@ -115,7 +115,9 @@ static void an_action_that_a_version_lacks_is_not_encoded(void **state)
 		{1, {.type = WEFT_ACTION_SET_FIELD, .field = WEFT_FIELD_IP_ECN}},
 		{4, {.type = WEFT_ACTION_ENQUEUE, .arg = 1}},
 		{4, {.type = WEFT_ACTION_SET_FIELD, .field = WEFT_FIELD_TP_DST}},
-		{5, {.type = WEFT_ACTION_POP_VLAN}},
+		{2, {.type = WEFT_ACTION_POP_PBB}},
+		{2, {.type = WEFT_ACTION_SET_FIELD, .field = WEFT_FIELD_ARP_OP}},
+		{7, {.type = WEFT_ACTION_POP_VLAN}},
 	};
 
 	for (size_t i = 0; i < WEFT_DIM(cases); i++)
@@ -127,7 +129,8 @@ static void setting_a_port_takes_the_form_of_the_version(void **state)
 	static const uint8_t udp[42] = {[12] = 0x08, [14] = 0x45, [17] = 28, [23] = 17, [39] = 8};
 	const struct weft_action of_udp = weft_action_set(WEFT_FIELD_UDP_DST, "\x00\x35");
 	const struct weft_action of_any = weft_action_set(WEFT_FIELD_TP_DST, "\x00\x35");
-	struct weft_of_packet_out po = {WEFT_OF_NO_BUFFER, 1, {&of_any, 1}, udp, sizeof(udp)};
+	struct weft_of_packet_out po = {WEFT_OF_NO_BUFFER, 1, {&of_any, 1}, udp,
+					sizeof(udp),	   0, NULL};
 	struct weft_of_flow_mod fm;
 
 	assert_wrote(out + 16, encode(1, &of_udp, 1) - 16, "000a0008 0035 0000");

@@ -7,6 +7,7 @@
 #include "draw.h"
 #include "hex.h"
 #include "recode.h"
+#include "weft_of_async.h"
 
 #define SAMPLES 314
 #define MUTANTS 400
@@ -56,11 +57,6 @@ static const struct sample *first_or_skip(void)
 		load(&samples[found], paths.gl_pathv[found]);
 	globfree(&paths);
 	return samples;
-}
-
-static bool is_spoken(const struct sample *s)
-{
-	return WEFT_OF_VERSIONS & 1U << weft_of_version(s->msg);
 }
 
 /* The type that a file's name tells: the type's own name, or the first of these words it has. */
@@ -113,11 +109,13 @@ static void every_sample_frames_and_has_the_type_in_its_name(void **state)
 static enum weft_of_error fault_of(const char *name)
 {
 	/* It matches TCP, UDP, ARP, IPv6 and MPLS at once. */
-	if (strcmp(name, "4-60-ofp_flow_mod.packet") == 0)
+	if (strstr(name, "-60-ofp_flow_mod") || strstr(name, "5-58-ofp_flow_mod"))
 		return WEFT_OF_E_MATCH_PREREQUISITE;
 	/* Its last rule has an instruction twice. */
-	if (strcmp(name, "4-12-ofp_flow_stats_reply.packet") == 0)
+	if (strstr(name, "4-12-ofp_flow_stats_reply") || strstr(name, "5-12-ofp_flow_stats_reply"))
 		return WEFT_OF_E_INSTRUCTION;
+	if (strstr(name, "OFP15-flow_desc_reply"))
+		return WEFT_OF_E_INSTRUCTION_LEN;
 	return WEFT_OF_OK;
 }
 
@@ -148,11 +146,12 @@ static void assert_same_rule(const uint8_t *a, const uint8_t *b)
 	assert_int_equal(fm[0].priority, fm[1].priority);
 }
 
-/* These order their fields or instructions otherwise, or count ignored address bits past 32. */
+/* These order their parts otherwise, count ignored address bits past 32, or lack counters. */
 static bool is_canonical(const struct sample *s)
 {
-	static const char *const others[] = {"1-2-ofp_flow_mod", "4-2-ofp_flow_mod",
-					     "of13-match_conj"};
+	static const char *const others[] = {"1-2-ofp_flow_mod", "3-2-ofp_flow_mod",
+					     "5-2-ofp_flow_mod", "OFP15-flow_removed",
+					     "4-2-ofp_flow_mod", "of13-match_conj"};
 
 	for (size_t i = 0; i < WEFT_DIM(others); i++) {
 		if (strstr(s->name, others[i]))
@@ -161,13 +160,11 @@ static bool is_canonical(const struct sample *s)
 	return true;
 }
 
-static void spoken_samples_are_encoded_as_they_came(void **state)
+static void samples_are_encoded_as_they_came(void **state)
 {
 	for (const struct sample *s = first_or_skip(); s->msg; s++) {
 		struct recoded result;
 
-		if (!is_spoken(s))
-			continue;
 		result = recode(s->msg, out, sizeof(out));
 		if (result.error != fault_of(s->name) || result.len < 0)
 			fail_msg("%s: %s, %d", s->name, weft_of_error_name(result.error),
@@ -182,7 +179,7 @@ static void spoken_samples_are_encoded_as_they_came(void **state)
 	}
 }
 
-static void the_bodies_of_other_versions_are_refused(void **state)
+static void the_bodies_of_unknown_versions_are_refused(void **state)
 {
 	const uint64_t decoded = WEFT_BIT(WEFT_OF_FEATURES_REPLY) | WEFT_BIT(WEFT_OF_PACKET_IN) |
 				 WEFT_BIT(WEFT_OF_FLOW_REMOVED) | WEFT_BIT(WEFT_OF_PORT_STATUS) |
@@ -191,9 +188,13 @@ static void the_bodies_of_other_versions_are_refused(void **state)
 				 WEFT_BIT(WEFT_OF_MULTIPART_REPLY);
 
 	for (const struct sample *s = first_or_skip(); s->msg; s++) {
-		if (!is_spoken(s) && decoded & WEFT_BIT(weft_of_type(s->msg)))
-			assert_int_equal(recode(s->msg, out, sizeof(out)).error,
+		uint8_t *msg = framed_copy(s->msg, s->len);
+
+		msg[0] = WEFT_OF_1_5 + 1;
+		if (decoded & WEFT_BIT(weft_of_type(msg)))
+			assert_int_equal(recode(msg, out, sizeof(out)).error,
 					 WEFT_OF_E_BAD_VERSION);
+		free(msg);
 	}
 }
 
@@ -248,15 +249,18 @@ static void the_numbers_in_samples_are_found_and_can_be_left_alone(void **state)
 		{"4-34-ofp_group_desc_reply", 3},  {"4-38-ofp_queue_stats_reply", 3},
 		{"4-45-ofp_meter_mod", 1},	   {"4-48-ofp_meter_config_reply", 1},
 		{"4-50-ofp_meter_stats_reply", 1}, {"4-54-ofp_port_desc_reply", 2},
-		{"4-58-ofp_group_stats_reply", 1},
+		{"4-58-ofp_group_stats_reply", 1}, {"3-6-ofp_features_reply", 2},
+		{"3-21-ofp_group_mod", 3},	   {"3-30-ofp_port_stats_reply", 2},
+		{"3-38-ofp_queue_stats_reply", 3}, {"5-30-ofp_port_stats_reply", 2},
+		{"5-36-ofp_queue_stats_reply", 3}, {"5-52-ofp_port_desc_reply", 2},
+		{"5-64-ofp_queue_desc_reply", 2},  {"OFP15-group_mod", 3},
+		{"OFP15-group_desc_request", 1},   {"OFP15-port_desc_request", 1},
 	};
 	size_t met = 0;
 
 	for (const struct sample *s = first_or_skip(); s->msg; s++) {
 		unsigned int numbers = 0;
 
-		if (!is_spoken(s))
-			continue;
 		memcpy(out, s->msg, s->len);
 		assert_int_equal(weft_of_numbers_edit(out, keep_number, &numbers), WEFT_OF_OK);
 		assert_memory_equal(out, s->msg, s->len);
@@ -271,6 +275,23 @@ static void the_numbers_in_samples_are_found_and_can_be_left_alone(void **state)
 	assert_int_equal(met, WEFT_DIM(expected));
 }
 
+static void every_asynchronous_sample_has_a_kind(void **state)
+{
+	uint32_t kinds = 0;
+
+	for (const struct sample *s = first_or_skip(); s->msg; s++) {
+		enum weft_of_async_kind kind;
+		uint8_t reason;
+		bool known = weft_of_async_classify(s->msg, &kind, &reason);
+
+		assert_int_equal(known, weft_of_role(weft_of_type(s->msg)) == WEFT_OF_ASYNC);
+		if (known)
+			assert_in_range(reason, 0, 6);
+		kinds |= known ? 1U << kind : 0;
+	}
+	assert_int_equal(kinds, 0xff & ~(1U << WEFT_OF_ASYNC_FLOW_STATS));
+}
+
 static void assert_edits_stay_within(uint8_t *msg)
 {
 	static struct weft_of_scratch scratch;
@@ -278,6 +299,10 @@ static void assert_edits_stay_within(uint8_t *msg)
 
 	if (weft_of_type(msg) == WEFT_OF_GROUP_MOD)
 		weft_of_buckets_all(msg, any_actions, NULL, &scratch);
+	if (weft_of_type(msg) == WEFT_OF_SET_ASYNC)
+		weft_of_async_insist(msg);
+	weft_of_async_classify(msg, &(enum weft_of_async_kind){0}, &(uint8_t){0});
+	weft_of_bundle_follow_xid(msg);
 	weft_of_numbers_edit(msg, keep_some_numbers, NULL);
 	if (weft_of_type(msg) == WEFT_OF_MULTIPART_REPLY)
 		weft_of_table_stats_edit(msg, no_rules, NULL, true);
@@ -290,6 +315,9 @@ static void assert_refused_or_kept(uint8_t *msg)
 {
 	struct recoded result = recode(msg, out, sizeof(out));
 
+	/* But for a report in OpenFlow 1.1 that has an OXM match, which is only read. */
+	if (result.len == -ENOTSUP && msg[0] == WEFT_OF_1_1 && msg[1] == WEFT_OF_MULTIPART_REPLY)
+		result.len = 0;
 	assert_true(result.len >= 0);
 	if (result.len && weft_of_type(msg) == WEFT_OF_FLOW_MOD)
 		assert_same_rule(msg, out);
@@ -310,15 +338,15 @@ static void every_truncation_is_refused_or_kept(void **state)
 	}
 }
 
-/* Samples of later versions are much like 1.3, and so make good mutants of it. */
+/* The versions are much alike, so a sample of one makes a good mutant of another. */
 static void every_mutant_is_refused_or_kept(void **state)
 {
 	for (const struct sample *s = first_or_skip(); s->msg; s++) {
 		for (int round = 0; round < MUTANTS && s->len > WEFT_OF_HEADER_LEN; round++) {
 			uint8_t *msg = framed_copy(s->msg, s->len);
 
-			if (!is_spoken(s))
-				msg[0] = WEFT_OF_1_3;
+			if (!draw(4))
+				msg[0] = WEFT_OF_1_0 + draw(WEFT_OF_1_5);
 			for (uint32_t left = 1 + draw(3); left; left--)
 				msg[8 + draw(s->len - 8)] ^= draw(2) ? 1U << draw(8) : draw(256);
 			assert_refused_or_kept(msg);
@@ -330,10 +358,11 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(every_sample_frames_and_has_the_type_in_its_name),
-		cmocka_unit_test(spoken_samples_are_encoded_as_they_came),
-		cmocka_unit_test(the_bodies_of_other_versions_are_refused),
+		cmocka_unit_test(samples_are_encoded_as_they_came),
+		cmocka_unit_test(the_bodies_of_unknown_versions_are_refused),
 		cmocka_unit_test(an_encoder_needs_exactly_the_room_of_its_message),
 		cmocka_unit_test(the_numbers_in_samples_are_found_and_can_be_left_alone),
+		cmocka_unit_test(every_asynchronous_sample_has_a_kind),
 		cmocka_unit_test(every_truncation_is_refused_or_kept),
 		cmocka_unit_test(every_mutant_is_refused_or_kept),
 	};

@@ -100,13 +100,13 @@ static bool write_rules(uint8_t version, bool widen)
 
 static bool write_own(uint8_t version)
 {
-	uint8_t sums[WEFT_OF_AGGREGATE_LEN];
-	struct weft_of_multipart part = {.kind = WEFT_OF_MULTIPART_AGGREGATE,
-					 .body = {sums, sizeof(sums)}};
+	uint8_t sums[WEFT_OF_AGGREGATE_MAX_LEN];
+	struct weft_of_multipart part = {
+		.kind = WEFT_OF_MULTIPART_AGGREGATE,
+		.body = {sums, weft_of_aggregate_encode(sums, version, 5, 6, 7)}};
 	struct weft_of_flow_mod fm;
 
-	weft_of_delete_all_init(&fm);
-	weft_of_aggregate_encode(sums, 5, 6, 7);
+	weft_of_wipe_init(&fm, version);
 	if (!emit(weft_of_flow_mod_encode(out, sizeof(out), version, 0, &fm)) ||
 	    !emit(weft_of_flow_request_encode(out, sizeof(out), version, 0)) ||
 	    !emit(weft_of_multipart_encode(out, sizeof(out), version, WEFT_OF_MULTIPART_REPLY, 0,
@@ -114,10 +114,10 @@ static bool write_own(uint8_t version)
 		return false;
 	if (version == WEFT_OF_1_0)
 		return true;
-	weft_of_thing_delete_encode(out, version, WEFT_OF_GROUP, 8);
-	weft_of_thing_delete_encode(out + WEFT_OF_THING_MOD_LEN, version, WEFT_OF_METER,
-				    WEFT_OF_ALL_METERS);
-	return emit(2 * WEFT_OF_THING_MOD_LEN);
+	if (!emit(weft_of_thing_delete_encode(out, version, WEFT_OF_GROUP, 8)))
+		return false;
+	return version < WEFT_OF_1_3 ||
+	       emit(weft_of_thing_delete_encode(out, version, WEFT_OF_METER, WEFT_OF_ALL_METERS));
 }
 
 int main(int argc, char **argv)

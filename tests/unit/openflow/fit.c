@@ -131,7 +131,10 @@ static void a_mask_gains_only_what_the_version_needs(void **state)
 		{4, WEFT_FIELD_ICMPV4_TYPE, {1}, NULL},
 		{4, WEFT_FIELD_IPV6_SRC, {1}, NULL},
 		{4, WEFT_FIELD_TCP_FLAGS, {1}, NULL},
-		{5, WEFT_FIELD_IN_PORT, {1}, NULL},
+		{2, WEFT_FIELD_IP_ECN, {1}, NULL},
+		{2, WEFT_FIELD_TCP_DST, {0, 1}, "eth_type=0x0800,ip_proto=6,tcp_dst=22"},
+		{3, WEFT_FIELD_TUNNEL_ID, {1}, NULL},
+		{7, WEFT_FIELD_IN_PORT, {1}, NULL},
 	};
 	const struct weft_flow ssh = {.eth_type = htobe16(0x0800),
 				      .eth_dst = {2, 0, 0, 0, 0, 1},

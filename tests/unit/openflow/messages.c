@@ -171,7 +171,7 @@ static void a_flow_removed_says_only_what_its_version_can(void **state)
 		     "040b0040 00000000" ZEROS_8 "0000 03 07" ZEROS_8 "0000 0008" ZEROS_8 ZEROS_8
 		     "0001000c 00010004 00000009 00000000");
 	assert_int_equal(weft_of_flow_removed_encode(out, sizeof(out), 1, 0, &fr), -ENOTSUP);
-	assert_int_equal(weft_of_flow_removed_encode(out, sizeof(out), 5, 0, &fr), -ENOTSUP);
+	assert_int_equal(weft_of_flow_removed_encode(out, sizeof(out), 7, 0, &fr), -ENOTSUP);
 	fr = (struct weft_of_flow_removed){.match.mask.metadata = 1};
 	assert_int_equal(weft_of_flow_removed_encode(out, sizeof(out), 1, 0, &fr), -ENOTSUP);
 }

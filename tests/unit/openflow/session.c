@@ -6,6 +6,8 @@
 #define ONLY_1_0 (1U << WEFT_OF_1_0)
 #define ONLY_1_3 (1U << WEFT_OF_1_3)
 
+#define USUAL (1U << WEFT_OF_1_0 | 1U << WEFT_OF_1_3)
+
 static uint8_t out[2 * WEFT_OF_MAX_LEN];
 
 static void each_version_numbers_its_own_types(void **state)
@@ -83,7 +85,7 @@ static void no_message_is_longer_than_its_length_field_can_say(void **state)
 
 static void a_hello_has_a_bitmap_from_1_3_on(void **state)
 {
-	assert_wrote(out, weft_of_hello_encode(out, 16, WEFT_OF_VERSIONS, 3),
+	assert_wrote(out, weft_of_hello_encode(out, 16, USUAL, 3),
 		     "04000010 00000003 00010008 00000012");
 	assert_wrote(out, weft_of_hello_encode(out, 16, ONLY_1_0, 3), "01000008 00000003");
 	assert_int_equal(weft_of_hello_encode(out, 16, 0, 3), -ENOTSUP);
@@ -96,23 +98,22 @@ static void hellos_settle_on_the_version_that_the_specification_names(void **sta
 		uint32_t ours;
 		uint8_t want;
 	} cases[] = {
-		{"04000000 00000000 00010008 00000012", WEFT_OF_VERSIONS, 4},
-		{"06000000 00000000 00010008 00000042", WEFT_OF_VERSIONS, 1},
-		{"06000000 00000000 00010008 00000060", WEFT_OF_VERSIONS, 0},
-		{"06000000 00000000", WEFT_OF_VERSIONS, 4},
-		{"ff000000 00000000", WEFT_OF_VERSIONS, 4},
-		{"03000000 00000000", WEFT_OF_VERSIONS, 0},
-		{"00000000 00000000", WEFT_OF_VERSIONS, 0},
-		{"01000000 00000000", WEFT_OF_VERSIONS, 1},
+		{"04000000 00000000 00010008 00000012", USUAL, 4},
+		{"06000000 00000000 00010008 00000042", USUAL, 1},
+		{"06000000 00000000 00010008 00000060", USUAL, 0},
+		{"06000000 00000000", USUAL, 4},
+		{"ff000000 00000000", USUAL, 4},
+		{"03000000 00000000", USUAL, 0},
+		{"00000000 00000000", USUAL, 0},
+		{"01000000 00000000", USUAL, 1},
 		{"01000000 00000000", ONLY_1_3, 0},
 		/* We sent no bitmap, so the peer's does not count. */
 		{"04000000 00000000 00010008 00000010", ONLY_1_0, 1},
 		/* An unknown element is skipped, with its padding; so are versions past 31. */
-		{"06000000 00000000 00090005 ff000000 0001000c 00000002 ffffffff", WEFT_OF_VERSIONS,
-		 1},
+		{"06000000 00000000 00090005 ff000000 0001000c 00000002 ffffffff", USUAL, 1},
 		/* A broken element is no bitmap. */
-		{"04000000 00000000 00010010 00000002", WEFT_OF_VERSIONS, 4},
-		{"04000000 00000000 00010000 00000002", WEFT_OF_VERSIONS, 4},
+		{"04000000 00000000 00010010 00000002", USUAL, 4},
+		{"04000000 00000000 00010000 00000002", USUAL, 4},
 	};
 
 	for (size_t i = 0; i < WEFT_DIM(cases); i++) {

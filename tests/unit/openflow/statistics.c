@@ -67,7 +67,7 @@ static void a_malformed_request_gets_the_error_for_its_fault(void **state)
 		{HEADER FILTER_1_3 "0001000c 80000004", WEFT_OF_1_3, WEFT_OF_E_MATCH_LEN},
 		{HEADER FILTER_1_3 "0001000c 80001804 0a000001 00000000", WEFT_OF_1_3,
 		 WEFT_OF_E_MATCH_PREREQUISITE},
-		{HEADER FILTER_1_3 IN_PORT_7_1_3, 2, WEFT_OF_E_BAD_VERSION},
+		{HEADER FILTER_1_3 IN_PORT_7_1_3, 7, WEFT_OF_E_BAD_VERSION},
 	};
 	struct weft_of_flow_mod filter;
 
@@ -88,7 +88,7 @@ static void our_request_reaches_every_table_that_may_hold_our_rules(void **state
 			ZEROS_8 "00010004 00000000");
 	assert_int_equal(weft_of_flow_request_encode(out, 55, 1, 5), -ENOSPC);
 	assert_int_equal(weft_of_flow_request_encode(out, 55, 4, 5), -ENOSPC);
-	assert_int_equal(weft_of_flow_request_encode(out, sizeof(out), 2, 5), -ENOTSUP);
+	assert_int_equal(weft_of_flow_request_encode(out, sizeof(out), 7, 5), -ENOTSUP);
 }
 
 static struct weft_of_flow_stats some_stats(void)
@@ -151,14 +151,14 @@ static void a_record_never_loses_a_field_or_an_instruction(void **state)
 	for (size_t i = 0; i < WEFT_DIM(not_1_0); i++)
 		assert_int_equal(weft_of_flow_stats_encode(out, sizeof(out), 1, &not_1_0[i]),
 				 -ENOTSUP);
-	assert_int_equal(weft_of_flow_stats_encode(out, sizeof(out), 2, &not_1_0[0]), -ENOTSUP);
+	assert_int_equal(weft_of_flow_stats_encode(out, sizeof(out), 7, &not_1_0[0]), -ENOTSUP);
 }
 
 static void an_aggregate_has_its_sums_and_clear_padding(void **state)
 {
 	memset(out, 0xaa, sizeof(out));
-	weft_of_aggregate_encode(out, 0x100000005, 0x200000006, 7);
-	assert_wrote(out, WEFT_OF_AGGREGATE_LEN,
+	assert_wrote(out,
+		     (int)weft_of_aggregate_encode(out, WEFT_OF_1_3, 0x100000005, 0x200000006, 7),
 		     "0000000100000005 0000000200000006 00000007 00000000");
 }
 
