@@ -90,7 +90,7 @@ class Machine:
 
 @pytest.fixture
 def machine(lab):
-    for program in "ovs-vswitchd", "osken-manager", "ethtool", "ping":
+    for program in "ovs-vswitchd", "ovs-testcontroller", "osken-manager", "ethtool", "ping":
         tool(program)
     return Machine(lab)
 
@@ -99,7 +99,9 @@ def machine(lab):
     ([], ["ok: SSH (TCP port 22) is blocked", "tcp,tp_dst=22 actions=drop", "got the right rule"]),
     (["pipeline"], ["as 203.0.113.1:", "ok: the monitor", "dec_ttl,output:2"]),
     (["slices"], ["ok: no frame from red", "ok: no frame from blue", "in_port=3"]),
-], ids=["default", "pipeline", "slices"])
+    (["mixed"], ["ok: Weft has found each cable", "ok: a broadcast from 10.0.0.3",
+                 "on OpenFlow 1.0", "ok: SSH (TCP port 22) is blocked", "(switch:port) 2:1 3:2"]),
+], ids=["default", "pipeline", "slices", "mixed"])
 def test_a_demo_passes_and_cleans_up(machine, arguments, shown):
     demo = machine.demo(*arguments)
     assert demo.wait(PATIENCE) == 0
@@ -149,6 +151,8 @@ def test_ctrl_c_leaves_no_namespace_process_or_file(machine, moment, programs):
                  "if False:", "one rule translates", id="no rule goes in"),
     pytest.param("slices", "config/slices.xml", 'ports="1-2"', 'ports="1-3"',
                  "no frame from red reaches", id="a slice has the other's port"),
+    pytest.param("mixed", "config/apps/mixed/spanning_tree.py", "spare |= {near, far}", "pass",
+                 "a broadcast from 10.0.0.1 reaches each other host once", id="a storm"),
 ])
 def test_a_demo_fails_at_the_check_that_is_violated(machine, scenario, file, old, new, claim):
     machine.edit(file, old, new)

@@ -127,7 +127,7 @@ class Links(app_manager.OSKenApp):
     def found(self, ev):
         self.logger.info("link %d-%d", ev.link.src.dpid, ev.link.dst.dpid)
 """)
-    real.run(composition("a"), config=discovery(100))
+    real.run(composition("a"), config=discovery(100) | {"workers": 2})
     backend = start_backend(real.lab, real.engine.backends, "--observe-links", f"a={app}")
     make_ring(real, ["1.3", "1.0", "1.3"])
     backend.wait_for_line("^link ", count=6)

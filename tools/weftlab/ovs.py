@@ -136,11 +136,24 @@ class Bridge:
         veth(self.ovs.namespace, port, namespace, "eth0")
         namespace.ip(f"link set dev eth0 address {mac}", f"addr add {address} dev eth0",
                      *([f"route add default via {gateway}"] if gateway else []))
+        self._plug(self.ovs.namespace, number)
+        return Host(namespace, address.partition("/")[0], mac)
+
+    def add_cable(self, number: int, other: "Bridge", other_number: int) -> None:
+        """Userspace datapath: joins a port to one of another bridge, by a veth pair."""
+        namespace = self.ovs.namespace
+        if namespace is None:
+            raise ValueError("a cable needs an Open vSwitch in a namespace")
+        veth(namespace, self.port_name(number), namespace, other.port_name(other_number))
+        self._plug(namespace, number)
+        other._plug(namespace, other_number)
+
+    def _plug(self, namespace: Namespace, number: int) -> None:
+        port = self.port_name(number)
         # The kernel sees this port's frames too, and must not answer for its own addresses.
-        self.ovs.namespace.ip(f"link set dev {port} arp off")
+        namespace.ip(f"link set dev {port} arp off")
         self.ovs.vsctl("add-port", self.name, port,
                        "--", "set", "interface", port, f"ofport_request={number}")
-        return Host(namespace, address.partition("/")[0], mac)
 
     def receive(self, number: int, *packets: bytes | str) -> None:
         """Dummy datapath: makes frames, or packets in datapath flow syntax, arrive at a port."""

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from .. import (APPS, SOURCE_DIR, Engine, Lab, OpenVSwitch, Process, eal_options, start_backend,
-                veth)
+from .. import (APPS, SOURCE_DIR, Bridge, Engine, Lab, OpenVSwitch, Process, eal_options,
+                start_backend, veth)
 from .report import check, explain, show, step
 
 DPID = 1
@@ -15,6 +15,7 @@ class Testbed:
         self._backends: list[Process] = []
         step("Starting up, in private network namespaces")
         switch_side, engine_side = lab.namespace("switch"), lab.namespace("engine")
+        self.engine_side = engine_side
         veth(switch_side, "control", engine_side, "dpdk0")
         switch_side.ip("addr add 192.0.2.2/24 dev control")
         # The engine's kernel has no address on this link: Weft's own TCP/IP answers there.
@@ -24,30 +25,40 @@ class Testbed:
         show([f"weftd runs {composition.relative_to(SOURCE_DIR)}",
               f"it listens on {self.engine.listeners[0]}: its own TCP, on a DPDK af_packet port"])
         self.bridge = OpenVSwitch(lab, switch_side).add_bridge(dpid=DPID)
+        self._bridges = [self.bridge]
         show(["Open vSwitch is up, with the userspace datapath and no rules"])
 
-    def start_app(self, module: str, app: str) -> Process:
+    def add_bridge(self, version: str) -> Bridge:
+        """One more switch, with the next datapath id."""
+        number = len(self._bridges)
+        self._bridges.append(self.bridge.ovs.add_bridge(f"br{number}", DPID + number, [version]))
+        return self._bridges[-1]
+
+    def start_app(self, module: str, app: str, *options: str) -> Process:
         """Runs an app of config/apps in a controller process of its own."""
-        backend = start_backend(self.lab, self.engine.backends, f"{module}={APPS / app}")
+        backend = start_backend(self.lab, self.engine.backends, *options, f"{module}={APPS / app}")
         self._backends.append(backend)
         show([f"module {module} is the os-ken app config/apps/{app}, in process {backend.pid}"])
         return backend
 
     def connect(self) -> None:
-        """Connects the switch, and waits until its packets reach every module."""
+        """Connects the switches, and waits until their packets reach every module."""
         for backend in self._backends:
             backend.wait_for_line("weft-osken: connected")
         modules = list(self.engine.query("/weft/modules"))
-        self.bridge.connect(self.engine.address)
-        self.engine.wait_for_switch(DPID, *modules)
-        self.bridge.wait_for_rule("CONTROLLER:65535")
-        version = self.engine.query(f"/weft/switch,{DPID}")["version"]
-        show([f"the switch is connected, on OpenFlow {version}, to: {', '.join(modules)}"])
+        for bridge in self._bridges:
+            bridge.connect(self.engine.address)
+        for bridge in self._bridges:
+            self.engine.wait_for_switch(bridge.dpid, *modules)
+            bridge.wait_for_rule("CONTROLLER:65535")
+            version = self.engine.query(f"/weft/switch,{bridge.dpid}")["version"]
+            show([f"switch {bridge.dpid} is connected, on OpenFlow {version}, "
+                  f"to: {', '.join(modules)}"])
 
-    def show_rules(self, explanation: str) -> None:
+    def show_rules(self, explanation: str, bridge: Bridge | None = None) -> None:
         step("The rules in the switch")
         explain(explanation)
-        show(self.bridge.flows())
+        show((bridge or self.bridge).flows())
 
     def show_counters(self) -> None:
         step("The engine's counters")

@@ -1,5 +1,6 @@
 """Real traffic between hosts."""
 
+import collections
 import contextlib
 import os
 import socket
@@ -61,7 +62,7 @@ class Wire:
 
     def __init__(self, lab: Lab, host: Host) -> None:
         self.host = host
-        self._heard: set[bytes] = set()
+        self._heard: collections.Counter[bytes] = collections.Counter()
         self._socket = host.namespace.socket(socket.AF_PACKET, socket.SOCK_RAW)
         lab.defer(self._socket.close)
         self._socket.bind(("eth0", _ETH_TYPE))
@@ -74,9 +75,12 @@ class Wire:
         self._socket.send(frame)
         return frame
 
-    def has_heard(self, frame: bytes) -> bool:
-        """Whether it has come in, whatever its destination."""
+    def copies(self, frame: bytes) -> int:
+        """How often it has come in, whatever its destination."""
         with contextlib.suppress(BlockingIOError):
             while True:
-                self._heard.add(self._socket.recv(2048))
-        return frame in self._heard
+                self._heard[self._socket.recv(2048)] += 1
+        return self._heard[frame]
+
+    def has_heard(self, frame: bytes) -> bool:
+        return self.copies(frame) > 0
