@@ -135,6 +135,15 @@ class Links(app_manager.OSKenApp):
     wait_for_links(real, RING)
 
 
+def test_a_ring_of_the_other_openflow_versions_is_found(real):
+    versions = ["1.1", "1.2", "1.4", "1.5"]
+    real.run(config=discovery(100) | {"openflow": {"versions": versions}})
+    make_ring(real, versions)
+    wait_for_links(real, RING - {((1, 2), (3, 1))} | {((3, 1), (4, 2)), ((1, 2), (4, 1))})
+    assert len(real.engine.query("/weft/topology")["ports"]) == 4 * 5
+    assert real.counter("switch_errors") == 0
+
+
 def probe_from(switch, port):
     """The next frame that Weft sends out of a port."""
     while True:
