@@ -173,6 +173,7 @@ static const struct key keys[] = {
 	{NULL, "spin", "false", read_bool, MEMBER(engine.spin)},
 	{NULL, "log_level", "\"info\"", read_string, .set = weft_config_set_log_level},
 	{"openflow", "versions", "[\"1.0\", \"1.3\"]", read_strings, .set = add_version},
+	{"openflow", "translate", "false", read_bool, MEMBER(engine.translate)},
 	{"openflow", "echo_interval_ms", "5000", MILLISECONDS(engine.echo_interval)},
 	{"openflow", "handshake_timeout_ms", "10000", MILLISECONDS(engine.handshake_timeout)},
 	{"transactions", "deadline_ms", "1000", MILLISECONDS(engine.deadline)},

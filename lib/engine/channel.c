@@ -15,8 +15,9 @@ uint64_t weft_channel_now(const struct weft_session *session)
 	return session->worker->now;
 }
 
-void weft_channel_up(struct weft_session *session, const struct weft_link *link)
+void weft_channel_up(struct weft_session *session, const struct weft_link *link, uint8_t version)
 {
+	set_translated(session, weft_link_slot(link->id), version != session->version);
 	publish(&session->connected, session->connected | bit_of(link));
 	weft_channel_hold(session, link, true);
 }
@@ -79,12 +80,14 @@ void channels_reach(struct weft_session *session, struct route *route)
 {
 	struct weft_worker *worker = session->worker;
 
-	route->link->ops->reach(route->link, &(struct weft_link_switch){.session = session,
-									.poller = worker->poller,
-									.worker = worker->index,
-									.index = session->index,
-									.version = session->version,
-									.now = worker->now});
+	route->link->ops->reach(route->link,
+				&(struct weft_link_switch){.session = session,
+							   .poller = worker->poller,
+							   .worker = worker->index,
+							   .index = session->index,
+							   .version = session->version,
+							   .translates = may_translate(session),
+							   .now = worker->now});
 }
 
 void channels_part(struct weft_session *session, uint64_t slots)

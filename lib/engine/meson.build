@@ -16,6 +16,7 @@ sources = files(
     'survey.c',
     'tap.c',
     'tracker.c',
+    'translation.c',
     'worker.c',
 )
 deps = ['rules', 'module', 'stream', 'dpdk']

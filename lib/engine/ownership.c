@@ -32,6 +32,7 @@ void ownership_sync(struct weft_session *session)
 					     .connected = session->connected &
 							  ~(session->failed | session->overdue),
 					     .starting = session->starting | session->in_setup,
+					     .translated = session->translated,
 					     .forgotten = session->forgotten};
 
 	if (!session->rules)
@@ -41,7 +42,7 @@ void ownership_sync(struct weft_session *session)
 		modules.connected = modules.starting = UINT64_MAX;
 	/* A module that is up is about to be told of the switch, and has not failed. */
 	WEFT_FOREACH_BIT(slot, session->slots & ~session->connected & ~worker->channel_slots) {
-		if (worker->routes[slot].state >> session->version & 1) {
+		if (route_suits(session, &worker->routes[slot])) {
 			modules.connected |= WEFT_BIT(slot);
 			modules.starting |= WEFT_BIT(slot);
 		}

@@ -106,6 +106,7 @@ static enum weft_of_error take_port_status(struct weft_session *session, const u
 	if (error)
 		return error;
 	update_features(session, message);
+	translation_note_port(session, message);
 	survey_report(session, message);
 	dispatch_notice(session, message, WEFT_EVENT_PORT_STATUS,
 			&(struct weft_flow){.in_port = htobe32(status.port)},

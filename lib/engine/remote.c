@@ -73,6 +73,8 @@ bool remote_call(struct job *job)
 					 .switch_index = session->index,
 					 .fenced = !route->no_fence};
 
+	if (is_translated(session, route))
+		delivery.message = translation_down(session, route, delivery.message);
 	if (delivery.message && worker->open_calls <= worker->call_mask / 2)
 		delivery.nxid = fresh_nxid(worker, packet);
 	if (!delivery.nxid || !route->link->ops->send(route->link, worker, &delivery)) {
@@ -274,7 +276,8 @@ static void take_command(struct weft_worker *worker, const struct weft_mail *mai
 		order_reroute(worker, route, &order.command, origin_of(&order, mail));
 	} else if (order.session->state != SESSION_UP) {
 		shed(worker, WEFT_DROP_SWITCH_CLOSED);
-	} else if (!order_decode(&order)) {
+	} else if ((is_translated(order.session, route) && !translation_up(&order)) ||
+		   !order_decode(&order)) {
 		return;
 	} else if (mail->setup) {
 		take_setup_request(&order, mail->anyone);

@@ -88,6 +88,7 @@ void reply_return(struct weft_session *session, const uint8_t *message)
 	if (xid_kind(weft_of_xid(message)) == XID_OWN) {
 		if (is_error)
 			log_error(session, message, "Weft's own");
+		translation_note_reply(session, message);
 		return;
 	}
 	if (session->rules && return_to_rules(session, message)) {

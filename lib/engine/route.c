@@ -11,15 +11,20 @@ struct route *route_find(struct weft_worker *worker, uint32_t link)
 bool route_try_tell(struct weft_session *session, struct route *route, enum weft_event_type type,
 		    const uint8_t *message, uint32_t address)
 {
-	const struct weft_delivery delivery = {.dpid = session->dpid,
-					       .address = address,
-					       .message = message,
-					       .worker = session->worker->index,
-					       .switch_index = session->index};
+	struct weft_delivery delivery = {.dpid = session->dpid,
+					 .address = address,
+					 .message = message,
+					 .worker = session->worker->index,
+					 .switch_index = session->index};
 	struct weft_worker *worker = session->worker;
 	struct weft_link *link = route->link;
 	struct job job;
 
+	if (is_translated(session, route) && route->remote && message) {
+		delivery.message = translation_down(session, route, message);
+		if (!delivery.message)
+			return true;
+	}
 	if (route->remote && !link->ops->send(link, worker, &delivery))
 		return false;
 	if (type == WEFT_EVENT_ERROR)
@@ -58,9 +63,10 @@ void routes_plan(struct weft_session *session)
 	uint64_t before = session->slots;
 
 	weft_plan_make(&session->plan, program->spec, session->dpid);
-	/* Even a lone module must not see, change or delete the rule that catches probes. */
-	if (session->worker->params.discovery && program->spec->track_rules &&
-	    session->plan.modules)
+	/* Even a lone module must not see, change or delete the rule that catches probes.
+	 * Translation needs views too. */
+	if ((session->worker->params.discovery || session->old_features) &&
+	    program->spec->track_rules && session->plan.modules)
 		weft_plan_track(&session->plan);
 	session->slots = 0;
 	WEFT_FOREACH_BIT(module, session->plan.modules)
@@ -73,13 +79,19 @@ void routes_connect(struct weft_session *session)
 	uint32_t modules = 0;
 
 	session->unsynced = false;
+	if (session->awaits_ports)
+		return;
 	WEFT_FOREACH_BIT(slot, session->slots & ~session->connected) {
 		struct route *route = &session->worker->routes[slot];
 
 		if (route->link->ops->reach)
 			channels_reach(session, route);
-		else if (route->state >> session->version & 1)
+		else if (route_suits(session, route))
 			modules |= 1U << route->module;
+		if (!route->link->ops->reach)
+			set_translated(session, slot,
+				       route_suits(session, route) &&
+					       !(route->state >> session->version & 1));
 	}
 	if (modules)
 		dispatch_connect(session, modules);

@@ -59,6 +59,8 @@ static void clear_away(struct weft_session *session)
 	weft_framer_reset(&session->framer);
 	if (session->features)
 		weft_blocks_put(session->features);
+	if (session->old_features)
+		weft_blocks_put(session->old_features);
 	session->serial = 0;
 	if (!session->claimed) {
 		release(session);
@@ -292,6 +294,7 @@ static void come_up(struct weft_session *session)
 	session->tapped = session->worker->tapping;
 	if (session->tapped)
 		tap_copy(session, session->features, false);
+	translation_start(session);
 	routes_plan(session);
 	survey_tick(session);
 	ownership_sync(session);

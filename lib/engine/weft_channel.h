@@ -11,7 +11,7 @@
 uint64_t weft_channel_now(const struct weft_session *session);
 
 /* The module has the switch, and is on hold. It gets no connect: it asks for what it needs. */
-void weft_channel_up(struct weft_session *session, const struct weft_link *link);
+void weft_channel_up(struct weft_session *session, const struct weft_link *link, uint8_t version);
 /* On hold, it counts as setting up: its packets' calls fail, and it gets the other events. */
 void weft_channel_hold(struct weft_session *session, const struct weft_link *link, bool hold);
 /* Its open calls fail, and it loses its rules. */

@@ -14,6 +14,7 @@ struct weft_engine_params {
 	uint64_t quiet_time;	    /* likewise, for a module without fences */
 	bool spin;		    /* never back off when idle */
 
+	bool translate; /* modules of OpenFlow 1.0 get switches of 1.3 too */
 	bool discovery; /* of links, by probes */
 	uint64_t probe_interval;
 	uint64_t link_timeout;

@@ -31,6 +31,7 @@ struct weft_link_switch {
 	unsigned int worker;
 	uint32_t index; /* below `max_switches`, and unique on this worker */
 	uint8_t version;
+	bool translates; /* the module may speak OpenFlow 1.0 instead */
 	uint64_t now;
 };
 

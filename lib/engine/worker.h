@@ -65,8 +65,9 @@ struct weft_session {
 	/* Of the modules whose absence is a drop: those whose set-up has failed, or is overdue. */
 	uint64_t failed;
 	uint64_t overdue;
-	uint64_t asked;	 /* and those without fences that have had a packet */
-	uint64_t warned; /* slots of the modules whose rules the log has warned of */
+	uint64_t asked;	     /* and those without fences that have had a packet */
+	uint64_t translated; /* slots of the modules that see it in OpenFlow 1.0 */
+	uint64_t warned;     /* slots of the modules whose rules the log has warned of */
 	STAILQ_HEAD(, transaction) queue; /* in the order of the switch's events */
 	uint64_t queued;
 	uint64_t packet_ins;
@@ -97,6 +98,10 @@ struct weft_session {
 	char peer[WEFT_STREAM_NAME_LEN];
 	struct weft_framer framer;
 	uint32_t overdue_nxids[WEFT_LINK_SLOTS];
+
+	uint8_t *old_features; /* if it may be translated: a block with its FEATURES_REPLY of 1.0 */
+	uint32_t ports_xid;
+	bool awaits_ports; /* for that, and no module is told of it meanwhile */
 
 	bool surveyed;	    /* the control lcore has had all news of its ports */
 	uint64_t next_trap; /* when the rule that catches probes is to be renewed */
@@ -232,9 +237,11 @@ struct weft_worker {
 	struct weft_view batch_views[WEFT_MODULE_BATCH];
 
 	struct weft_of_scratch scratch;
-	uint8_t outgoing[WEFT_OF_MAX_LEN]; /* a message on its way to a switch */
-	uint8_t incoming[WEFT_OF_MAX_LEN]; /* or to a module */
-	uint8_t native[WEFT_OF_MAX_LEN];   /* a native module's command, where it has to be kept */
+	uint8_t outgoing[WEFT_OF_MAX_LEN];  /* a message on its way to a switch */
+	uint8_t incoming[WEFT_OF_MAX_LEN];  /* or to a module */
+	uint8_t native[WEFT_OF_MAX_LEN];    /* a native module's command, where it has to be kept */
+	uint8_t to_module[WEFT_OF_MAX_LEN]; /* translated messages */
+	uint8_t from_module[WEFT_OF_MAX_LEN];
 } CACHE_ALIGNED;
 
 struct weft_engine {
@@ -495,5 +502,39 @@ void output_refuse(struct weft_session *session, struct route *route,
 /* Refuses a command, and counts it under the reason that the error stands for. */
 void output_decline(struct weft_session *session, struct route *route,
 		    const struct weft_command *command, enum weft_of_error error);
+
+/* translation.c */
+void translation_start(struct weft_session *session);
+/* For a valid PORT_STATUS, and for the reply to a request of Weft's own. */
+void translation_note_port(struct weft_session *session, const uint8_t *port_status);
+void translation_note_reply(struct weft_session *session, const uint8_t *message);
+/* A message as a module in `translated` is to get it, or NULL if it is not to. */
+const uint8_t *translation_down(struct weft_session *session, const struct route *route,
+				const uint8_t *message);
+/* For such a module's order, before it is decoded. Returns false if it has been refused. */
+bool translation_up(struct order *order);
+
+static inline bool may_translate(const struct weft_session *session)
+{
+	return session->old_features && session->rules;
+}
+
+static inline bool is_translated(const struct weft_session *session, const struct route *route)
+{
+	return WEFT_UNLIKELY(session->translated & WEFT_BIT(route->slot));
+}
+
+/* Whether a module that is no plain controller is up, and can be told of the switch. */
+static inline bool route_suits(const struct weft_session *session, const struct route *route)
+{
+	return (route->state >> session->version & 1) ||
+	       (may_translate(session) && (route->state >> WEFT_OF_1_0 & 1));
+}
+
+static inline void set_translated(struct weft_session *session, unsigned int slot, bool translated)
+{
+	session->translated = (session->translated & ~WEFT_BIT(slot)) | (uint64_t)translated
+										<< slot;
+}
 
 #endif

@@ -198,7 +198,7 @@ void weft_rules_set_modules(struct weft_rules *rules, const struct weft_rules_mo
 	compare_slots(rules, modules, &present, &planned);
 	emptied = present & (modules->forgotten | ~planned);
 	if (!new_plan && !emptied && modules->connected == rules->connected &&
-	    modules->starting == rules->starting)
+	    modules->starting == rules->starting && modules->translated == rules->translated)
 		return;
 	tree_reset(rules);
 	if (new_plan || emptied || (rules->connected & ~modules->connected))
@@ -210,6 +210,9 @@ void weft_rules_set_modules(struct weft_rules *rules, const struct weft_rules_mo
 		take_plan(rules, modules);
 	rules->connected = modules->connected;
 	rules->starting = modules->starting;
+	rules->translated = modules->translated;
+	WEFT_FOREACH_BIT(slot, planned & rules->translated)
+		rules->views[slot]->asks = true;
 	rules_settle(rules, NULL);
 	WEFT_FOREACH_BIT(slot, emptied) {
 		numbers_delete(rules, rules->views[slot], WEFT_OF_GROUP, true);

@@ -242,11 +242,12 @@ struct weft_rules {
 	struct view *views[WEFT_RULES_SLOTS]; /* NULL unless the module is in the plan */
 	uint64_t connected;
 	uint64_t starting;
-	uint64_t hiders;  /* slots that have had a rule with TRAIT_HIDES */
-	bool miss_came;	  /* the last packet came by no rule of Weft's, so others may too */
-	bool crowded;	  /* the switch has refused a rule for want of room */
-	bool misses_come; /* a packet that no rule matches is sent to Weft */
-	uint32_t count;	  /* of the modules' rules */
+	uint64_t hiders;     /* slots that have had a rule with TRAIT_HIDES */
+	uint64_t translated; /* as in weft_rules_modules */
+	bool miss_came;	     /* the last packet came by no rule of Weft's, so others may too */
+	bool crowded;	     /* the switch has refused a rule for want of room */
+	bool misses_come;    /* a packet that no rule matches is sent to Weft */
+	uint32_t count;	     /* of the modules' rules */
 	uint32_t last_serial;
 
 	struct node *root;

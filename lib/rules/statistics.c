@@ -94,7 +94,10 @@ static void post_records(struct weft_rules *rules, const struct weft_rules_quest
 	size_t at = 0;
 
 	for (uint32_t i = 0; i < found->count; i++) {
-		int len = put_record(rules, kind, at, found->items[i]);
+		/* Translated records need up to twice the room. */
+		bool full =
+			(rules->translated & WEFT_BIT(question->slot)) && at > WEFT_OF_MAX_LEN / 4;
+		int len = full ? -ENOSPC : put_record(rules, kind, at, found->items[i]);
 
 		if (len == -ENOSPC && at) {
 			post(rules, question, kind, at, true);

@@ -143,7 +143,9 @@ static void take_miss(struct walk *walk, const struct weft_call *call, struct vi
 			pipeline_take(pipeline, table->miss);
 		}
 	} else if (table->miss || table->had_reactive || (!table->id && view->asks)) {
-		walk->requested |= table->miss || (table->reactive.root && !walk->rules->miss_came);
+		walk->requested |= table->miss ||
+				   (walk->rules->translated & WEFT_BIT(view->slot)) ||
+				   (table->reactive.root && !walk->rules->miss_came);
 		ask(walk, call, table);
 	} else if (!table->id && !weft_call_observes(call->node)) {
 		walk->unasked |= 1U << call->module;

@@ -60,6 +60,7 @@ struct weft_rules_modules {
 		*plan;	      /* tracked; the last one's specification must still be alive */
 	const uint8_t *slots; /* by index in the specification */
 	uint64_t reactive;    /* known to answer packets */
+	uint64_t translated;  /* speak OpenFlow 1.0, and so expect the packets that they miss */
 	uint64_t connected;
 	uint64_t starting;  /* connected, and still setting up */
 	uint64_t forgotten; /* have lost what they knew since the last call */

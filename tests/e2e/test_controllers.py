@@ -223,13 +223,13 @@ def frame(source, destination, port):
             f"tcp(src=1000,dst={port})")
 
 
-def check_switching_behind_a_firewall(lab, loader, version, **attributes):
+def check_switching_behind_a_firewall(lab, loader, version, translate=False, **attributes):
     engine = Engine(lab, composition=composition(
         [module("firewall", loader="native:firewall", decidesOn="tcp_dst"),
          module("switch", loader=loader, **attributes)], call("firewall"), call("switch")),
         config={"modules": {"firewall": {"rules": [{"match": {"tcp_dst": 22}, "action": "drop"}],
                                          "default": "allow"}},
-                "transactions": {"deadline_ms": 30000}})
+                "openflow": {"translate": translate}, "transactions": {"deadline_ms": 30000}})
     bridge = OpenVSwitch(lab).add_bridge(versions=[version], ports=3)
     bridge.connect(engine.address)
     engine.wait_for_switch(1, "firewall", "switch")
@@ -245,6 +245,11 @@ def check_switching_behind_a_firewall(lab, loader, version, **attributes):
 def test_ovs_testcontroller_switches_behind_a_firewall(lab, version):
     target = start_testcontroller(lab, "-O", "OpenFlow10,OpenFlow13")
     check_switching_behind_a_firewall(lab, target.uri, version)
+
+
+def test_ovs_testcontroller_of_1_0_switches_behind_a_firewall_on_1_3(lab):
+    target = start_testcontroller(lab, "-O", "OpenFlow10")
+    check_switching_behind_a_firewall(lab, target.uri, "1.3", translate=True)
 
 
 def test_stock_os_ken_switches_behind_a_firewall(lab):

@@ -101,7 +101,7 @@ void channel_greeted(struct channel *channel)
 	channel->has_features = false;
 	channel->held = true;
 	weft_count(&lane->connects, 1);
-	weft_channel_up(channel->session, link_of(channel));
+	weft_channel_up(channel->session, link_of(channel), channel->version);
 }
 
 /* A slave must not answer packets, so it counts as absent. */
@@ -120,7 +120,7 @@ static void opened(struct weft_stream *stream)
 	uint8_t *hello = channel->lane->message;
 
 	enter(channel, CHANNEL_HELLO);
-	weft_of_hello_encode(hello, WEFT_OF_MAX_LEN, 1U << channel->version, 0);
+	weft_of_hello_encode(hello, WEFT_OF_MAX_LEN, channel->versions, 0);
 	channel_write(channel, hello);
 }
 
@@ -218,10 +218,14 @@ static void reach(struct weft_link *link, const struct weft_link_switch *which)
 {
 	struct lane *lane = lane_of(link, which->worker);
 	struct channel *channel = &lane->channels[which->index];
+	uint32_t versions = 1U << which->version | (which->translates ? 1U << WEFT_OF_1_0 : 0);
 
+	channel->versions = versions;
 	if (channel->state == CHANNEL_UNUSED) {
-		*channel = (struct channel){
-			.lane = lane, .session = which->session, .version = which->version};
+		*channel = (struct channel){.lane = lane,
+					    .session = which->session,
+					    .versions = versions,
+					    .version = which->version};
 		lane->poller = which->poller;
 		LIST_INSERT_HEAD(&lane->used, channel, entry);
 		dial(channel);

@@ -26,6 +26,7 @@ struct channel {
 	struct weft_session *session;
 	struct weft_stream *stream;
 	enum channel_state state;
+	uint32_t versions; /* that are offered */
 	uint8_t version;
 	bool has_features;
 	bool held; /* the engine has it on hold */

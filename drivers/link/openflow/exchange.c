@@ -9,11 +9,13 @@
 
 static void take_hello(struct channel *channel, const uint8_t *message)
 {
+	uint8_t version = weft_of_hello_negotiate(message, channel->versions);
 	uint8_t *reply = channel->lane->message;
 
 	if (weft_of_type(message) != WEFT_OF_HELLO) {
 		channel->fault = "its first message is not an OpenFlow HELLO";
-	} else if (weft_of_hello_negotiate(message, 1U << channel->version)) {
+	} else if (version) {
+		channel->version = version;
 		channel_greeted(channel);
 	} else {
 		weft_of_hello_failed_encode(reply, WEFT_OF_MAX_LEN, channel->version,

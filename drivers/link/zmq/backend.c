@@ -269,6 +269,15 @@ void backend_announce(struct router *router, const struct peer *peer,
 	inbound_refuse(router, peer, 0, 0);
 }
 
+/* The versions in which a Backend that offers `offered` can have switches that speak `spoken`. */
+static uint32_t with_translation(const struct router *router, uint32_t offered, uint32_t spoken)
+{
+	bool translated =
+		router->config->engine.translate && (spoken & ~offered) >> WEFT_OF_1_3 & 1;
+
+	return spoken | (translated ? 1U << WEFT_OF_1_0 : 0);
+}
+
 static void answer_hello(struct router *router, struct backend *backend)
 {
 	uint8_t list[MAX_HELLO_LEN];
@@ -294,9 +303,11 @@ void backend_negotiate(struct router *router, struct backend *backend)
 {
 	uint32_t spoken = backend->additions ? router->config->engine.versions
 					     : weft_control_versions(router->control);
+	uint32_t served;
 
 	if (!backend->offered)
 		return;
+	spoken = with_translation(router, backend->offered, spoken);
 	if (!backend->versions && (backend->offered & spoken)) {
 		backend->versions = backend->offered & spoken;
 		answer_hello(router, backend);
@@ -304,7 +315,10 @@ void backend_negotiate(struct router *router, struct backend *backend)
 	}
 	if (backend->dead)
 		return;
-	WEFT_FOREACH_BIT(version, weft_control_versions(router->control) & ~backend->versions)
+	served = backend->versions;
+	if (router->config->engine.translate && (served >> WEFT_OF_1_0 & 1))
+		served |= 1U << WEFT_OF_1_3;
+	WEFT_FOREACH_BIT(version, weft_control_versions(router->control) & ~served)
 		WEFT_LOG_LIMITED(WEFT_LOG_WARNING,
 				 "Backend %s gets nothing from switches that speak OpenFlow %s; "
 				 "set openflow.versions to one that it speaks",
@@ -339,7 +353,8 @@ void backend_hello(struct router *router, struct backend *backend,
 	/* One that has announced nothing but itself, as Floodlight's does, is the module. */
 	if (!backend->module_count && may_announce(router, backend, backend->name))
 		add_module(router, backend, backend->name, backend->id);
-	backend->offered = offered & router->config->engine.versions;
+	backend->offered =
+		offered & with_translation(router, offered, router->config->engine.versions);
 	backend->additions = weft_netide_versions(msg, WEFT_NETIDE_MGMT) >> WEFT_ADDITIONS & 1;
 	backend_negotiate(router, backend);
 	if (backend->versions || (backend->offered && !spoken))
