@@ -283,7 +283,8 @@ static struct weft_result *merge_unresolved(struct weft_txn *txn, const struct w
 	uint64_t silent = 0;
 
 	for (const struct weft_frame *peer = frame->first; peer; peer = peer->next)
-		if (speaks(peer) && (!peer->result->effect.drops || has_outer_peers(frame)))
+		if (speaks(peer) &&
+		    (!peer->result->effect.drops || peer->result->next || has_outer_peers(frame)))
 			guard_by_vetoes(txn, frame, peer->result);
 	/* A silent peer guards nothing, but the rules that it has or gives later may outrank these.
 	 */

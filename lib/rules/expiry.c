@@ -10,7 +10,7 @@ static uint32_t idle_end(const struct timer *timer)
 	return timer->used + timer->idle * TICKS_PER_SECOND + 1;
 }
 
-static uint32_t hard_end(const struct weft_rules *rules, uint16_t hard)
+uint32_t expiry_hard_end(const struct weft_rules *rules, uint16_t hard)
 {
 	return rules->store->tick + hard * TICKS_PER_SECOND + 1;
 }
@@ -43,7 +43,7 @@ void expiry_set(struct weft_rules *rules, struct rule *rule, uint16_t idle, uint
 
 	if (timer && timer->idle == idle && timer->hard == hard) {
 		timer->used = rules->store->tick;
-		timer->ends = hard_end(rules, hard);
+		timer->ends = expiry_hard_end(rules, hard);
 		return;
 	}
 	if (timer) {
@@ -54,7 +54,7 @@ void expiry_set(struct weft_rules *rules, struct rule *rule, uint16_t idle, uint
 	if (!rule->timer)
 		return;
 	*rule->timer = (struct timer){.rule = rule,
-				      .ends = hard_end(rules, hard),
+				      .ends = expiry_hard_end(rules, hard),
 				      .used = rules->store->tick,
 				      .idle = idle,
 				      .hard = hard};

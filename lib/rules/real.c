@@ -142,7 +142,8 @@ void real_send(struct weft_rules *rules, struct real *real, struct weft_of_flow_
 {
 	struct deeds deeds = deeds_of(&fm->instructions);
 
-	real->ends = UINT32_MAX;
+	/* It may have its timeout from a rule that has been replaced since. */
+	real->ends = fm->hard_timeout ? expiry_hard_end(rules, fm->hard_timeout) : UINT32_MAX;
 	for (unsigned int i = 0; i < real->count; i++) {
 		const struct timer *timer = real->links[i].rule->timer;
 

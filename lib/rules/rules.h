@@ -377,6 +377,8 @@ void undo_reap(struct weft_rules *rules);
 
 /* expiry.c */
 void expiry_set(struct weft_rules *rules, struct rule *rule, uint16_t idle, uint16_t hard);
+/* The tick at which a hard timeout that starts now has run out. */
+uint32_t expiry_hard_end(const struct weft_rules *rules, uint16_t hard);
 void expiry_arm(struct weft_rules *rules, struct timer *timer);
 void expiry_disarm(struct timer *timer);
 /* Shortens a derived rule's timeouts to those that `rule` has left. */

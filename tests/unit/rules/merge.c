@@ -219,6 +219,15 @@ static void each_policy_settles_a_conflict_in_its_own_way(void **state)
 	       IP " -> output:3; send set:ipv4_dst=10.0.0.5,output:3"});
 }
 
+static void a_veto_guards_every_unresolved_rule_however_they_are_nested(void **state)
+{
+	CHECK({.xml = UNTRACKED(PARALLEL(
+		       "ignore", PARALLEL("ignore", A B)
+					 CALL("c", "allowVetoResult='true' decidesOn='tcp_dst'"))),
+	       {"send drop", FORWARD(3)},
+	       TCP ",tcp_dst=80 -> output:3; send output:3"});
+}
+
 static void copies_that_no_action_list_can_make_leave_one_by_one(void **state)
 {
 	CHECK({.xml = UNTRACKED(PARALLEL("auto", A B)),
@@ -244,6 +253,7 @@ int main(void)
 		cmocka_unit_test(no_rule_stands_for_fields_that_could_not_be_read),
 		cmocka_unit_test(a_rule_is_narrowed_to_what_its_guard_went_by),
 		cmocka_unit_test(each_policy_settles_a_conflict_in_its_own_way),
+		cmocka_unit_test(a_veto_guards_every_unresolved_rule_however_they_are_nested),
 		cmocka_unit_test(copies_that_no_action_list_can_make_leave_one_by_one),
 		cmocka_unit_test(an_opaque_action_is_refused_only_ahead_of_another_stage),
 	};

@@ -79,12 +79,28 @@ static void unresolved_answers_both_reach_the_switch(void **state)
 	rig_destroy(rig);
 }
 
+static void an_answer_does_not_expire_with_the_rule_that_it_replaces(void **state)
+{
+	struct rig *rig = scripted(ABC(OBSERVER("a") B), WEFT_OF_1_3, 0);
+
+	script_do(rig, MODULE_B, "hard=1 " IP " -> controller");
+	script.answers[MODULE_B] = "hard=5 " IP " -> output:2";
+	send_packet(rig, "in_port=1," IP);
+	for (unsigned int ticks = 1; ticks <= 52; ticks++) {
+		assert_int_equal(rig->usage.module_rules, ticks <= 51);
+		rig_tick(rig);
+		rig_settle(rig);
+	}
+	rig_destroy(rig);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_copy_from_a_group_goes_to_its_module_and_not_round_again),
 		cmocka_unit_test(an_answer_about_other_packets_works_with_no_table_miss_rule),
 		cmocka_unit_test(a_rule_on_an_unknown_field_is_not_passed_by_after_a_rewrite),
+		cmocka_unit_test(an_answer_does_not_expire_with_the_rule_that_it_replaces),
 		cmocka_unit_test(unresolved_answers_both_reach_the_switch),
 	};
 
