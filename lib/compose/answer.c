@@ -14,6 +14,10 @@ bool answer_sends_packet(const struct weft_command *command, const struct weft_v
 		return false;
 	if (po->buffer_id != WEFT_OF_NO_BUFFER)
 		return names_buffer(po->buffer_id, view);
+	/* It can only mean a drop. os-ken writes such a message's header over the packet's start.
+	 */
+	if (!po->actions.count)
+		return true;
 	return po->len == view->packet.len && (po->data == view->packet.data || !po->len ||
 					       memcmp(po->data, view->packet.data, po->len) == 0);
 }

@@ -207,6 +207,15 @@ def test_a_drop_that_wins_stops_the_packet_and_later_ones(rig, version, xml):
     assert switch.received() == [Rule(SSH, [])]
 
 
+def test_a_packet_out_with_no_actions_is_a_drop_whatever_its_data(rig, version):
+    switch, (wall, l2) = rig.start(version, "a b", peers({"priority": 2}, {"priority": 1},
+                                                         mergePolicy="priority"))
+    packet = switch.packet_in(tcp(22))
+    wall.event().answer(packet.out().but(data=packet.data[16:]))
+    forward(l2.event(), 2)
+    assert [sent for sent in switch.received() if output(2) in sent.actions] == []
+
+
 def rule_beside_silence(rig, version, guard, **root):
     """What becomes of a learning switch's rule, when the module `guard` lets its packet pass."""
     xml = composition([guard, module("b")], parallel(
