@@ -8,7 +8,9 @@
 
 #define TICK (50 * WEFT_MS)
 #define TICKS_PER_MODULE_TICK 2
+/* The log is limited to this rate, after a burst such as many switches cause when they connect. */
 #define LINES_PER_TICK 16
+#define LINES_AT_ONCE 256
 /* Sleeping costs a wake-up, so a worker keeps polling for this long after its last work. */
 #define SPIN_TIME (100 * WEFT_US)
 /* While the control lcore's ring is full, nothing wakes the worker when it has room again. */
@@ -33,7 +35,8 @@ static void tick(struct weft_worker *worker)
 	struct weft_session *session = TAILQ_FIRST(&worker->live);
 
 	worker->next_tick = worker->now + TICK;
-	worker->lines_left = LINES_PER_TICK;
+	worker->lines_left =
+		RTE_MIN(worker->lines_left + LINES_PER_TICK, (unsigned int)LINES_AT_ONCE);
 	worker->made_room = true;
 	while (session) {
 		struct weft_session *next = TAILQ_NEXT(session, entry);
@@ -151,6 +154,7 @@ int worker_main(void *arg)
 	uint64_t worked = 0;
 
 	worker->mark = rte_rdtsc();
+	worker->lines_left = LINES_AT_ONCE;
 	while (!worker->stop_by || (worker->open && worker->now < worker->stop_by)) {
 		if (run_once(worker))
 			worked = worker->now;

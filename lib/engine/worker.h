@@ -193,7 +193,7 @@ struct weft_worker {
 	uint64_t generation;	/* the engine's, as last seen */
 	uint64_t mark;		/* the cycle count when `stage` began */
 	enum weft_stage stage;
-	unsigned int lines_left; /* of the log, until the next tick */
+	unsigned int lines_left; /* of the log; each tick adds some */
 	unsigned int ticks;
 	bool posted;
 	bool unreported; /* it has not been quiescent since it took up `program` */
