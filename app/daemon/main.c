@@ -1,8 +1,6 @@
 /* weftd: the engine. */
 #include <stdlib.h>
 
-#include <rte_eal.h>
-
 #include "weft_control.h"
 
 /* Without EAL options: room for the port, the modules' tables and what the limits ask for. */
@@ -31,7 +29,7 @@ static int run(const struct weft_config *config, const struct weft_args *eal,
 		weft_control_run(control);
 		weft_control_destroy(control);
 	}
-	rte_eal_cleanup();
+	weft_eal_stop();
 	return control ? 0 : -1;
 }
 

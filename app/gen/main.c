@@ -123,6 +123,6 @@ int main(int argc, char **argv)
 		status = complain(&err, EXIT_FAILURE);
 	}
 	destroy(&gen);
-	rte_eal_cleanup();
+	weft_eal_stop();
 	return status;
 }

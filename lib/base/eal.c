@@ -1,13 +1,19 @@
-/* EAL start-up, and the clock that is calibrated by it. */
+/* The EAL's start and end, and the clock that is calibrated by it. */
 #include <errno.h>
 #include <sched.h>
+#include <semaphore.h>
 #include <stdio.h>
+#include <time.h>
+#include <unistd.h>
 
+#include <rte_alarm.h>
 #include <rte_cycles.h>
 #include <rte_eal.h>
 #include <rte_errno.h>
 
 #include "weft_eal.h"
+
+#define PARK_SECONDS 5
 
 /* Nanoseconds per cycle, as a 32.32 fixed-point number. */
 static uint64_t cycle_length;
@@ -74,6 +80,31 @@ int weft_eal_start(const struct weft_args *eal, unsigned int lcores, unsigned in
 				 eal->values[parsed + 1]);
 	cycle_length = (WEFT_SECOND << 32) / rte_get_tsc_hz();
 	return 0;
+}
+
+static void park(void *parked)
+{
+	sem_post(parked);
+	for (;;)
+		pause();
+}
+
+void weft_eal_stop(void)
+{
+	static sem_t parked;
+	struct timespec until;
+
+	/*
+	 * The EAL frees its interrupt thread's sources without stopping that thread, which may be
+	 * walking them after a port has closed.
+	 */
+	sem_init(&parked, 0, 0);
+	clock_gettime(CLOCK_MONOTONIC, &until);
+	until.tv_sec += PARK_SECONDS;
+	if (rte_eal_alarm_set(1, park, &parked) == 0)
+		while (sem_clockwait(&parked, CLOCK_MONOTONIC, &until) && errno == EINTR)
+			continue;
+	rte_eal_cleanup();
 }
 
 uint64_t weft_now(void)

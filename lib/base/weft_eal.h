@@ -23,6 +23,9 @@ void weft_eal_split(int argc, char **argv, struct weft_args *eal, struct weft_ar
 int weft_eal_start(const struct weft_args *eal, unsigned int lcores, unsigned int megabytes,
 		   struct weft_error *err);
 
+/* Ends the EAL, just before the process does. Close the ports first. */
+void weft_eal_stop(void);
+
 /* Nanoseconds from the cycle counter, with no system call. Any thread, once the EAL is up. */
 uint64_t weft_now(void);
 

@@ -247,6 +247,6 @@ int main(int argc, char **argv)
 		weft_net_counters(net, i, true, print_counter, NULL);
 	}
 	weft_net_destroy(net);
-	rte_eal_cleanup();
+	weft_eal_stop();
 	return 0;
 }
