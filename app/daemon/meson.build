@@ -1,7 +1,7 @@
 sources = files('main.c')
 # Native modules in shared objects call into the whole of these libraries.
 deps = [
-    'control',
+    'whole/control',
     'whole/base',
     'whole/packet',
     'whole/openflow',

@@ -24,13 +24,13 @@ static int set_path(struct weft_config *config, const char *text, struct weft_er
 	return config->path ? 0 : weft_fail(err, -ENOMEM, "out of memory");
 }
 
-static int set_rest(WEFT_UNUSED struct weft_config *config, const char *text,
-		    struct weft_error *err)
+static int set_rest(struct weft_config *config, const char *text, struct weft_error *err)
 {
 	if (weft_config_check_address(text, err))
 		return -EINVAL;
-	return weft_fail(err, -ENOTSUP,
-			 "this version of Weft has no REST service; leave the flag out");
+	free(config->rest);
+	config->rest = strdup(text);
+	return config->rest ? 0 : weft_fail(err, -ENOMEM, "out of memory");
 }
 
 static int set_check(struct weft_config *config, WEFT_UNUSED const char *text,
@@ -56,7 +56,7 @@ static const struct flag flags[] = {
 	 "{tcp,tls}:HOST:PORT or dpdk[+tls]:N:ADDRESS/LEN:PORT; may repeat"},
 	{"--backends", "ENDPOINT", weft_config_set_backends, false,
 	 "for NetIDE Backends: tcp://HOST:PORT, ipc://PATH or none"},
-	{"--rest", "HOST:PORT", set_rest, false, "refused: this version has no REST service"},
+	{"--rest", "HOST:PORT", set_rest, false, "where to serve RESTCONF"},
 	{"--log-level", "LEVEL", weft_config_set_log_level, false, "error, warning, info or debug"},
 	{"--check", NULL, set_check, false, "check the flags and files, then exit"},
 	{"--help", NULL, print_help, true, "print this help"},
@@ -167,6 +167,7 @@ void weft_config_free(struct weft_config *config)
 	free(config->path);
 	free(config->composition);
 	free(config->backends);
+	free(config->rest);
 	weft_config_free_zmq(config);
 	free(config->engine.tls.certificate);
 	free(config->engine.tls.key);

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "config_keys.h"
+#include "control.h"
 #include "weft_of.h"
 #include "weft_rules.h"
 #include "weft_text.h"
@@ -208,7 +209,7 @@ static struct weft_json section_of(const struct weft_config *config, const char 
 static int check_names(const struct weft_config *config, const char *section,
 		       struct weft_error *err)
 {
-	const char *names[WEFT_DIM(keys) + 1] = {NULL};
+	const char *names[WEFT_DIM(keys) + MAX_SERVICES + 1] = {NULL};
 	size_t count = 0;
 
 	for (const struct key *key = keys; key < keys + WEFT_DIM(keys); key++) {
@@ -217,6 +218,10 @@ static int check_names(const struct weft_config *config, const char *section,
 		else if (!section && !weft_text_listed(key->section ?: key->name, names))
 			names[count++] = key->section ?: key->name;
 	}
+	for (const struct weft_service *service = services_first();
+	     service && !section && count < WEFT_DIM(names) - 1; service = service->next)
+		if (service->section)
+			names[count++] = service->section;
 	return weft_json_object(section_of(config, section), names, err);
 }
 

@@ -78,14 +78,16 @@ static int set_up(struct weft_control *control, struct weft_error *err)
 	const struct weft_config *config = control->config;
 	const char *listener;
 
-	if (open_descriptors(control, err) || create_engine(control, err) ||
-	    switches_init(control, err) || topology_init(control, err))
+	if (open_descriptors(control, err) || services_check(config, err) ||
+	    create_engine(control, err) || switches_init(control, err) ||
+	    topology_init(control, err))
 		return -1;
 	for (unsigned int i = 0; i < config->listen_count; i++)
 		if (weft_engine_listen(control->engine, config->listen[i], err))
 			return -1;
-	if (services_start(control, err) || modules_load(control, config->composition, err) ||
-	    telemetry_register(err) || weft_engine_start(control->engine, err))
+	if (drivers_start(control, err) || modules_load(control, config->composition, err) ||
+	    telemetry_register(err) || weft_engine_start(control->engine, err) ||
+	    services_start(control, err))
 		return -1;
 	for (unsigned int i = 0;
 	     (listener = weft_net_listener(weft_engine_net(control->engine), i)); i++)
@@ -116,8 +118,9 @@ void weft_control_destroy(struct weft_control *control)
 		weft_engine_stop(control->engine);
 		weft_engine_join(control->engine);
 	}
+	services_stop();
 	modules_close(control);
-	services_stop(control);
+	drivers_stop(control);
 	switches_free(control);
 	topology_free(control);
 	weft_engine_destroy(control->engine);
@@ -130,10 +133,10 @@ static void deliver(struct weft_control *control, const struct weft_mail *mail)
 {
 	unsigned int slot = weft_link_slot(mail->link);
 	struct weft_link *link = control->links[slot];
-	const struct service *service = control->link_services[slot];
+	const struct carrier *carrier = control->link_carriers[slot];
 
 	if (link && link->id == mail->link)
-		service->driver->deliver(service->state, link, mail);
+		carrier->driver->deliver(carrier->state, link, mail);
 }
 
 static void take_one(struct weft_control *control, unsigned int worker, struct weft_mail *mail)
@@ -147,6 +150,9 @@ static void take_one(struct weft_control *control, unsigned int worker, struct w
 		break;
 	case WEFT_MAIL_SURVEY:
 		topology_take_mail(control, mail);
+		break;
+	case WEFT_MAIL_ERRAND:
+		mail->errand->done(mail->errand);
 		break;
 	case WEFT_MAIL_REROUTE:
 		switches_post(control, mail);
@@ -180,18 +186,18 @@ static unsigned int link_room(const struct weft_control *control)
 	return weft_engine_room(control->engine) / 2;
 }
 
-static unsigned int poll_services(struct weft_control *control, uint64_t now)
+static unsigned int poll_links(struct weft_control *control, uint64_t now)
 {
 	unsigned int total = 0;
 
 	control->full = false;
-	for (unsigned int i = 0; i < control->service_count; i++) {
-		const struct service *service = &control->services[i];
+	for (unsigned int i = 0; i < control->carrier_count; i++) {
+		const struct carrier *carrier = &control->carriers[i];
 		unsigned int room = link_room(control);
 
 		control->full |= !room;
-		if (service->driver->poll)
-			total += service->driver->poll(service->state, now, room);
+		if (carrier->driver->poll)
+			total += carrier->driver->poll(carrier->state, now, room);
 	}
 	return total;
 }
@@ -230,19 +236,25 @@ static void manage_modules(struct weft_control *control)
 
 static void rest(struct weft_control *control, bool busy)
 {
-	struct pollfd fds[3 + MAX_LINK_DRIVERS] = {
+	struct pollfd fds[3 + MAX_LINK_DRIVERS + MAX_SERVICES] = {
 		{.fd = control->signal_fd, .events = POLLIN},
 		{.fd = control->query_fd, .events = POLLIN},
 		{.fd = weft_engine_wake_fd(control->engine), .events = POLLIN},
 	};
 	unsigned int count = 3;
 
-	for (unsigned int i = 0; i < control->service_count && !control->full; i++) {
-		const struct service *service = &control->services[i];
+	for (unsigned int i = 0; i < control->carrier_count && !control->full; i++) {
+		const struct carrier *carrier = &control->carriers[i];
 
-		if (service->driver->wait_fd)
+		if (carrier->driver->wait_fd)
 			fds[count++] = (struct pollfd){
-				.fd = service->driver->wait_fd(service->state), .events = POLLIN};
+				.fd = carrier->driver->wait_fd(carrier->state), .events = POLLIN};
+	}
+	FOREACH_SERVICE(service) {
+		busy |= service->busy && service->busy(service->state);
+		if (service->wait_fd && count < WEFT_DIM(fds))
+			fds[count++] = (struct pollfd){.fd = service->wait_fd(service->state),
+						       .events = POLLIN};
 	}
 	if (weft_engine_doze(control->engine))
 		poll(fds, count, busy || control->full ? BUSY_WAIT_MS : IDLE_WAIT_MS);
@@ -267,8 +279,10 @@ void weft_control_run(struct weft_control *control)
 		manage_modules(control);
 		busy = queries_serve(control) || control->retiring || control->stopping;
 		busy |= discovery_poll(control, now);
+		FOREACH_SERVICE(service)
+			work += service->poll ? service->poll(service->state, now) : 0;
 		/* Last, as sending on a link can use up the wake-up for what it has received. */
-		work += poll_services(control, now);
+		work += poll_links(control, now);
 		weft_engine_flush(control->engine);
 		if (!work)
 			rest(control, busy);

@@ -4,13 +4,15 @@
 
 #include "weft_control.h"
 #include "weft_link_driver.h"
+#include "weft_service.h"
 
 #define MAX_LINK_DRIVERS 8
+#define MAX_SERVICES 16
 
 struct rte_hash;
 
 /* A link driver that has started. */
-struct service {
+struct carrier {
 	const struct weft_link_driver *driver;
 	void *state;
 };
@@ -23,7 +25,7 @@ struct release {
 	char *xml;
 	size_t xml_len;
 	bool from_network;
-	const struct service *services[WEFT_SPEC_MAX_MODULES];
+	const struct carrier *carriers[WEFT_SPEC_MAX_MODULES];
 };
 
 struct connection {
@@ -50,8 +52,8 @@ struct weft_control {
 	bool reload_wanted;
 	bool full; /* the links had no room at their last poll, and may have input unannounced */
 
-	struct service services[MAX_LINK_DRIVERS];
-	unsigned int service_count;
+	struct carrier carriers[MAX_LINK_DRIVERS];
+	unsigned int carrier_count;
 
 	struct release *current;
 	struct release *retiring; /* until the workers have let go of it */
@@ -59,7 +61,7 @@ struct weft_control {
 	uint32_t links_made;
 	/* Of both releases, by slot. */
 	struct weft_link *links[WEFT_LINK_SLOTS];
-	const struct service *link_services[WEFT_LINK_SLOTS];
+	const struct carrier *link_carriers[WEFT_LINK_SLOTS];
 
 	struct rte_hash *switches; /* struct known_switch by datapath id */
 	unsigned int version_counts[32];
@@ -70,13 +72,24 @@ struct weft_control {
 };
 
 /* drivers.c */
-int services_start(struct weft_control *control, struct weft_error *err);
-void services_stop(struct weft_control *control);
+int drivers_start(struct weft_control *control, struct weft_error *err);
+void drivers_stop(struct weft_control *control);
 /* Whether a loaderIdentification has Weft run a command or load a shared object. */
 bool loader_names_code(const char *loader);
 /* Sets `*address` to what follows the driver's prefix. */
 const struct weft_link_driver *driver_for(const char *loader, const char **address,
 					  struct weft_error *err);
+
+/* services.c */
+struct weft_service *services_first(void);
+int services_check(const struct weft_config *config, struct weft_error *err);
+int services_start(struct weft_control *control, struct weft_error *err);
+void services_stop(void);
+
+/* Over those that run. */
+#define FOREACH_SERVICE(service)                                                                \
+	for (struct weft_service *service = services_first(); service; service = service->next) \
+		if (service->state)
 
 /* modules.c */
 /* Replaces the composition by the file `path`, which may be NULL. Nothing may be retiring. */
@@ -102,7 +115,9 @@ int switches_post(struct weft_control *control, struct weft_mail *mail);
 struct query {
 	const char *argument; /* may be NULL */
 	struct rte_tel_data *reply;
-	bool resumed; /* the command's own */
+	/* The command's own, kept from one run to the next. */
+	bool resumed;
+	void *job;
 };
 
 /* A telemetry command, run on the control lcore. -EAGAIN has it run again a little later. */
@@ -131,6 +146,22 @@ query_fn topology_query;
 bool discovery_poll(struct weft_control *control, uint64_t now);
 
 /* telemetry.c */
+struct command {
+	const char *name;
+	query_fn *run;
+	const char *help; /* of at most 127 bytes */
+	struct command *next;
+};
+
+void telemetry_add(struct command *command);
 int telemetry_register(struct weft_error *err);
+
+/* Makes `function` the telemetry command `path`. Its reply starts as a dictionary. */
+#define TELEMETRY_COMMAND(path, function, text)                               \
+	__attribute__((constructor)) static void register_##function(void)    \
+	{                                                                     \
+		static struct command command = {path, function, text, NULL}; \
+		telemetry_add(&command);                                      \
+	}
 
 #endif

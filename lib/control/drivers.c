@@ -61,30 +61,30 @@ const struct weft_link_driver *driver_for(const char *loader, const char **addre
 	return best;
 }
 
-int services_start(struct weft_control *control, struct weft_error *err)
+int drivers_start(struct weft_control *control, struct weft_error *err)
 {
 	for (const struct weft_link_driver *driver = drivers; driver; driver = driver->next) {
-		struct service service = {.driver = driver};
+		struct carrier carrier = {.driver = driver};
 		int error;
 
-		if (control->service_count == MAX_LINK_DRIVERS)
+		if (control->carrier_count == MAX_LINK_DRIVERS)
 			return weft_fail(err, -ENOSPC, "more than %d link drivers are built in",
 					 MAX_LINK_DRIVERS);
-		error = driver->start ? driver->start(control, control->config, &service.state, err)
+		error = driver->start ? driver->start(control, control->config, &carrier.state, err)
 				      : 0;
 		if (error)
 			return error;
-		control->services[control->service_count++] = service;
+		control->carriers[control->carrier_count++] = carrier;
 	}
 	return 0;
 }
 
-void services_stop(struct weft_control *control)
+void drivers_stop(struct weft_control *control)
 {
-	while (control->service_count) {
-		const struct service *service = &control->services[--control->service_count];
+	while (control->carrier_count) {
+		const struct carrier *carrier = &control->carriers[--control->carrier_count];
 
-		if (service->driver->stop)
-			service->driver->stop(service->state);
+		if (carrier->driver->stop)
+			carrier->driver->stop(carrier->state);
 	}
 }

@@ -10,6 +10,7 @@ sources = files(
     'modules.c',
     'query.c',
     'report.c',
+    'services.c',
     'switches.c',
     'telemetry.c',
     'topology.c',

@@ -153,7 +153,7 @@ int weft_control_check(const struct weft_config *config, struct weft_error *err)
 			error = blame(release, i, err);
 	}
 	release_free(release);
-	return error;
+	return error ? error : services_check(config, err);
 }
 
 static bool has_link(const struct release *release, const struct weft_link *link)
@@ -170,13 +170,13 @@ static void release_close(struct weft_control *control, struct release *release,
 {
 	for (unsigned int i = 0; release && i < release->program.spec->module_count; i++) {
 		struct weft_link *link = release->program.links[i];
-		const struct service *service = release->services[i];
+		const struct carrier *carrier = release->carriers[i];
 
 		if (!link || has_link(kept, link))
 			continue;
 		if (link->id)
 			control->links[weft_link_slot(link->id)] = NULL;
-		service->driver->close(service->state, link);
+		carrier->driver->close(carrier->state, link);
 	}
 	release_free(release);
 }
@@ -196,7 +196,7 @@ static struct weft_link *link_to_keep(const struct release *current, const struc
 static int open_link(struct weft_control *control, struct release *release, unsigned int index,
 		     struct weft_error *err)
 {
-	const struct service *service = control->services;
+	const struct carrier *carrier = control->carriers;
 	struct weft_link_request request;
 	const struct weft_link_driver *driver =
 		describe(release, index, control->config, &request, err);
@@ -204,18 +204,18 @@ static int open_link(struct weft_control *control, struct release *release, unsi
 
 	if (!driver)
 		return blame(release, index, err);
-	while (service->driver != driver)
-		service++;
+	while (carrier->driver != driver)
+		carrier++;
 	link = link_to_keep(control->current, release, index);
 	if (!link)
-		link = driver->open(service->state, &request, err);
-	release->services[index] = service;
+		link = driver->open(carrier->state, &request, err);
+	release->carriers[index] = carrier;
 	release->program.links[index] = link;
 	return link ? 0 : blame(release, index, err);
 }
 
 static void attach(struct weft_control *control, struct weft_link *link,
-		   const struct service *service)
+		   const struct carrier *carrier)
 {
 	unsigned int slot = 0;
 
@@ -223,10 +223,10 @@ static void attach(struct weft_control *control, struct weft_link *link,
 	while (control->links[slot])
 		slot++;
 	control->links[slot] = link;
-	control->link_services[slot] = service;
+	control->link_carriers[slot] = carrier;
 	link->id = ++control->links_made * WEFT_LINK_SLOTS + slot;
-	if (service->driver->attach)
-		service->driver->attach(service->state, link);
+	if (carrier->driver->attach)
+		carrier->driver->attach(carrier->state, link);
 }
 
 static int load(struct weft_control *control, const struct source *source, struct weft_error *err)
@@ -245,7 +245,7 @@ static int load(struct weft_control *control, const struct source *source, struc
 	}
 	for (unsigned int i = 0; i < count; i++)
 		if (!release->program.links[i]->id)
-			attach(control, release->program.links[i], release->services[i]);
+			attach(control, release->program.links[i], release->carriers[i]);
 	control->retiring = control->current;
 	control->current = release;
 	control->loads++;

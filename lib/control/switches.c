@@ -79,9 +79,9 @@ static void grant(struct weft_control *control, struct known_switch *known, stru
 				       .since = weft_now()};
 	control->version_counts[known->version]++;
 	topology_add_switch(control, known);
-	for (unsigned int i = 0; i < control->service_count; i++)
-		if (control->services[i].driver->switch_up)
-			control->services[i].driver->switch_up(control->services[i].state);
+	for (unsigned int i = 0; i < control->carrier_count; i++)
+		if (control->carriers[i].driver->switch_up)
+			control->carriers[i].driver->switch_up(control->carriers[i].state);
 	tell(control, owner, WEFT_MAIL_GRANT);
 }
 

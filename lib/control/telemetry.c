@@ -73,9 +73,12 @@ static int query_info(struct weft_control *control, struct query *query)
 	weft_report_text(reply, "composition",
 			 control->current->path ? control->current->path : "");
 	weft_report_number(reply, "composition_loads", control->loads);
-	for (unsigned int i = 0; i < control->service_count; i++)
-		if (control->services[i].driver->info)
-			control->services[i].driver->info(control->services[i].state, reply);
+	for (unsigned int i = 0; i < control->carrier_count; i++)
+		if (control->carriers[i].driver->info)
+			control->carriers[i].driver->info(control->carriers[i].state, reply);
+	FOREACH_SERVICE(service)
+		if (service->info)
+			service->info(service->state, reply);
 	listeners = weft_report_list(reply, "listeners");
 	for (unsigned int i = 0; weft_net_listener(net, i); i++)
 		weft_report_item(listeners, weft_net_listener(net, i));
@@ -162,7 +165,7 @@ static void describe_module(const struct weft_control *control, unsigned int ind
 {
 	const struct release *release = control->current;
 	const struct weft_link *link = release->program.links[index];
-	const struct weft_link_driver *driver = release->services[index]->driver;
+	const struct weft_link_driver *driver = release->carriers[index]->driver;
 	bool up = driver->is_up ? driver->is_up(link) : weft_engine_link_versions(link);
 	struct totals totals;
 
@@ -198,7 +201,7 @@ static int query_module(struct weft_control *control, struct query *query)
 		return -EINVAL;
 	describe_module(control, index, query->reply);
 	weft_report_text(query->reply, "loader", release->program.spec->modules[index].loader);
-	driver = release->services[index]->driver;
+	driver = release->carriers[index]->driver;
 	totals.count = 0;
 	for (unsigned int i = 0; driver->counters && i < weft_engine_workers(control->engine); i++)
 		driver->counters(release->program.links[index], i, add_total, &totals);
@@ -208,9 +211,9 @@ static int query_module(struct weft_control *control, struct query *query)
 
 static int query_backends(struct weft_control *control, struct query *query)
 {
-	for (unsigned int i = 0; i < control->service_count; i++)
-		if (control->services[i].driver->describe)
-			control->services[i].driver->describe(control->services[i].state,
+	for (unsigned int i = 0; i < control->carrier_count; i++)
+		if (control->carriers[i].driver->describe)
+			control->carriers[i].driver->describe(control->carriers[i].state,
 							      query->reply);
 	return 0;
 }
@@ -220,9 +223,12 @@ static void add_control_drops(const struct weft_control *control, struct totals 
 	add_total(totals, "unknown_switch", control->unknown_switch);
 	add_total(totals, "no_room", control->no_room);
 	add_total(totals, "probe_refused", control->topology->refused);
-	for (unsigned int i = 0; i < control->service_count; i++)
-		if (control->services[i].driver->drops)
-			control->services[i].driver->drops(control->services[i].state, add_total,
+	FOREACH_SERVICE(service)
+		if (service->drops)
+			service->drops(service->state, add_total, totals);
+	for (unsigned int i = 0; i < control->carrier_count; i++)
+		if (control->carriers[i].driver->drops)
+			control->carriers[i].driver->drops(control->carriers[i].state, add_total,
 							   totals);
 }
 
@@ -280,38 +286,47 @@ static int query_load(struct weft_control *control, struct query *query)
 	return -EAGAIN;
 }
 
-static const struct {
-	const char *name;
-	query_fn *run;
-	const char *help;
-} commands[] = {
-	{"/weft/info", query_info, "The engine's version, listeners and composition. No parameter"},
-	{"/weft/switches", query_switches, "Datapath ids, in pages. Parameter: [first dpid]"},
-	{"/weft/switch", query_switch, "One switch. Parameter: dpid"},
-	{"/weft/topology", topology_query, "Switches, ports and links. Parameter: [first item]"},
-	{"/weft/modules", query_modules, "Each module's state and counters. No parameter"},
-	{"/weft/module", query_module, "One module, with its own counters. Parameter: id"},
-	{"/weft/backends", query_backends, "The live Backends and their modules. No parameter"},
-	{"/weft/counters", query_counters, "What the workers have done. Parameter: [worker]"},
-	{"/weft/drops", query_drops, "What was shed, by reason. Parameter: [worker]"},
-	{"/weft/cycles", query_cycles, "The workers' cycles in each stage. Parameter: [worker]"},
-	{"/weft/composition/load", query_load, "Replaces the composition. Parameter: [file]"},
-};
+TELEMETRY_COMMAND("/weft/info", query_info,
+		  "The engine's version, listeners and composition. No parameter")
+TELEMETRY_COMMAND("/weft/switches", query_switches,
+		  "Datapath ids, in pages. Parameter: [first dpid]")
+TELEMETRY_COMMAND("/weft/switch", query_switch, "One switch. Parameter: dpid")
+TELEMETRY_COMMAND("/weft/topology", topology_query,
+		  "Switches, ports and links. Parameter: [first item]")
+TELEMETRY_COMMAND("/weft/modules", query_modules, "Each module's state and counters. No parameter")
+TELEMETRY_COMMAND("/weft/module", query_module, "One module, with its own counters. Parameter: id")
+TELEMETRY_COMMAND("/weft/backends", query_backends,
+		  "The live Backends and their modules. No parameter")
+TELEMETRY_COMMAND("/weft/counters", query_counters,
+		  "What the workers have done. Parameter: [worker]")
+TELEMETRY_COMMAND("/weft/drops", query_drops, "What was shed, by reason. Parameter: [worker]")
+TELEMETRY_COMMAND("/weft/cycles", query_cycles,
+		  "The workers' cycles in each stage. Parameter: [worker]")
+TELEMETRY_COMMAND("/weft/composition/load", query_load,
+		  "Replaces the composition. Parameter: [file]")
+
+static struct command *commands;
+
+void telemetry_add(struct command *command)
+{
+	command->next = commands;
+	commands = command;
+}
 
 static int handle(const char *name, const char *argument, struct rte_tel_data *reply)
 {
 	rte_tel_data_start_dict(reply);
-	for (size_t i = 0; i < WEFT_DIM(commands); i++)
-		if (strcmp(commands[i].name, name) == 0)
-			return query_ask(commands[i].run, argument, reply);
+	for (const struct command *command = commands; command; command = command->next)
+		if (strcmp(command->name, name) == 0)
+			return query_ask(command->run, argument, reply);
 	return -EINVAL;
 }
 
 int telemetry_register(struct weft_error *err)
 {
-	for (size_t i = 0; i < WEFT_DIM(commands); i++)
-		if (rte_telemetry_register_cmd(commands[i].name, handle, commands[i].help))
+	for (const struct command *command = commands; command; command = command->next)
+		if (rte_telemetry_register_cmd(command->name, handle, command->help))
 			return weft_fail(err, -EINVAL, "cannot register the telemetry command %s",
-					 commands[i].name);
+					 command->name);
 	return 0;
 }

@@ -26,6 +26,7 @@ struct weft_config {
 	unsigned int workers; /* used when there are no EAL options */
 	struct weft_engine_params engine;
 
+	char *rest; /* --rest, or NULL */
 	bool check; /* --check */
 };
 

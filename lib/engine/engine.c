@@ -20,6 +20,7 @@
 #define HIGH_WATER (128 * 1024)
 /* The most mails about one session that can be in a ring at once. */
 #define MAILS_PER_SESSION 4
+#define SPARE_ERRANDS 64
 #define MAILS_PER_TRANSACTION 4
 #define CALLS_PER_TRANSACTION 16
 
@@ -120,7 +121,7 @@ static struct weft_worker *worker_create(struct weft_engine *engine,
 	worker->arena_source =
 		(struct weft_arena_source){arena_get, weft_blocks_put, engine->blocks};
 	worker->high_water = HIGH_WATER;
-	worker->mail_reserve = params->max_switches * MAILS_PER_SESSION;
+	worker->mail_reserve = params->max_switches * (MAILS_PER_SESSION + 1) + SPARE_ERRANDS;
 	if (!worker_allocate(worker, socket)) {
 		worker_destroy(worker);
 		return NULL;
@@ -357,8 +358,22 @@ unsigned int weft_engine_backlog(const struct weft_engine *engine)
 unsigned int weft_engine_receive(struct weft_engine *engine, unsigned int worker,
 				 struct weft_mail *mails, unsigned int max)
 {
-	return rte_ring_sc_dequeue_burst_elem(engine->workers[worker]->outbox, mails,
-					      sizeof(*mails), max, NULL);
+	unsigned int taken = rte_ring_sc_dequeue_burst_elem(engine->workers[worker]->outbox, mails,
+							    sizeof(*mails), max, NULL);
+
+	for (unsigned int i = 0; i < taken && engine->errands[worker]; i++)
+		engine->errands[worker] -= mails[i].type == WEFT_MAIL_ERRAND;
+	return taken;
+}
+
+int weft_engine_send(struct weft_engine *engine, unsigned int worker, struct weft_errand *errand)
+{
+	if (engine->errands[worker] == engine->workers[worker]->params.max_switches + SPARE_ERRANDS)
+		return -EBUSY;
+	engine->errands[worker]++;
+	weft_engine_post(engine, worker,
+			 &(struct weft_mail){.type = WEFT_MAIL_ERRAND, .errand = errand});
+	return 0;
 }
 
 unsigned int weft_engine_room(const struct weft_engine *engine)

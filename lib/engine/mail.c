@@ -10,6 +10,18 @@
 
 #define MAIL_BURST 64
 
+static void post(struct weft_worker *worker, struct weft_mail *mail)
+{
+	RTE_VERIFY(rte_ring_sp_enqueue_elem(worker->outbox, mail, sizeof(*mail)) == 0);
+	worker->posted = true;
+}
+
+static void run_errand(struct weft_worker *worker, struct weft_mail *mail)
+{
+	mail->errand->run(mail->errand, worker);
+	post(worker, mail);
+}
+
 unsigned int mail_take(struct weft_worker *worker)
 {
 	struct weft_mail mails[MAIL_BURST];
@@ -22,6 +34,8 @@ unsigned int mail_take(struct weft_worker *worker)
 	for (unsigned int i = 0; i < taken; i++) {
 		if (mails[i].type <= WEFT_MAIL_RELEASE)
 			session_take_mail(mails[i].session, mails[i].type);
+		else if (mails[i].type == WEFT_MAIL_ERRAND)
+			run_errand(worker, &mails[i]);
 		else if (mails[i].type == WEFT_MAIL_SURVEY)
 			survey_take_mail(&mails[i]);
 		else
@@ -41,12 +55,6 @@ static bool has_room(const struct weft_worker *worker, unsigned int mails)
 bool mail_has_room(const struct weft_worker *worker)
 {
 	return has_room(worker, worker->params.max_transactions + WEFT_SPEC_MAX_CALLS);
-}
-
-static void post(struct weft_worker *worker, struct weft_mail *mail)
-{
-	RTE_VERIFY(rte_ring_sp_enqueue_elem(worker->outbox, mail, sizeof(*mail)) == 0);
-	worker->posted = true;
 }
 
 void mail_about(struct weft_session *session, enum weft_mail_type type)

@@ -6,6 +6,7 @@
 
 #include "weft_blocks.h"
 #include "weft_engine_params.h"
+#include "weft_errand.h"
 #include "weft_link.h"
 #include "weft_mail.h"
 #include "weft_rules.h"

@@ -6,6 +6,7 @@
 
 /* A switch's connection. The control lcore may name it from its claim until its release. */
 struct weft_session;
+struct weft_errand;
 
 enum weft_mail_type {
 	/* About a session. The rings keep room for these, so they are never lost. */
@@ -16,6 +17,8 @@ enum weft_mail_type {
 	WEFT_MAIL_ALIVE,   /* from a worker: it is */
 	WEFT_MAIL_DOWN,	   /* from a worker: it has ended */
 	WEFT_MAIL_RELEASE, /* to a worker: nothing will name it again */
+
+	WEFT_MAIL_ERRAND, /* to a worker, and back once it has run; never lost either */
 
 	/* The rest are sent only while there is room. */
 	WEFT_MAIL_TO_MODULE, /* from a worker: a struct weft_delivery for `link` */
@@ -36,7 +39,10 @@ struct weft_mail {
 	uint32_t address;
 	uint64_t dpid;
 	uint64_t anyone; /* from a controller in its own name: the slots of all its modules */
-	struct weft_session *session;
+	union {
+		struct weft_session *session;
+		struct weft_errand *errand;
+	};
 	uint8_t *data; /* a block that the receiver frees, or NULL */
 };
 

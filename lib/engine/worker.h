@@ -262,6 +262,7 @@ struct weft_engine {
 	uint64_t token CACHE_ALIGNED;
 	uint32_t to_wake;
 	unsigned int launched;
+	unsigned int errands[WEFT_ENGINE_MAX_WORKERS]; /* that are out */
 
 	bool dozing CACHE_ALIGNED;
 	unsigned int finished;

@@ -153,7 +153,6 @@ static void a_bad_flag_gets_its_name_and_cause(void **state)
 		{"--backends ipc://", "needs a path"},
 		{"--backends ipc://" FOUR(FOUR("/folder")), "1 to 107 bytes"},
 		{"--rest 8080", "--rest: '8080' has no port"},
-		{"--rest 127.0.0.1:8080", "--rest: this version of Weft has no REST service"},
 		{"--log-level loud", "--log-level: unknown level 'loud'"},
 		{"--config a --config b", "--config: only one file"},
 		{"--config /absent/weft.json", "/absent/weft.json: cannot read the file"},
