@@ -2,9 +2,11 @@
 
 import os
 from collections import Counter
+from xml.etree import ElementTree
 
 import pytest
 from weftlab import SOURCE_DIR, build_dir, run
+from weftlab.bench import plot
 from weftlab.bench.cases import Run, RuleTable, traffic_run
 from weftlab.bench.results import collect, table
 from weftlab.bench.workloads import WORKLOADS
@@ -61,3 +63,12 @@ def test_an_unknown_workload_is_refused_with_the_choices():
     done = run([SOURCE_DIR / "tools/bench", "bluk"], env={"WEFT_BUILD_DIR": str(build_dir())},
                check=False)
     assert done.returncode == 2 and "choose from bulk" in done.stderr
+
+
+@pytest.mark.parametrize("log_x, middle", [(False, 119), (True, 315)])
+def test_a_distribution_is_drawn_to_scale(log_x, middle):
+    svg = ElementTree.fromstring(plot.cdf({"a < b": [100, 1, 10], "empty": []}, title="t",
+                                          x_label="x", log_x=log_x))
+    drawn, empty = (line.get("points").split() for line in svg.findall("{*}polyline"))
+    assert drawn[1:] == [f"{middle}.0,135.0", "560.0,40.0"] and not empty
+    assert "a < b" in svg.itertext()

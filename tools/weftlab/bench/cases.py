@@ -5,7 +5,8 @@ import json
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Protocol
 
 from ..engine import eal_options
 from ..lab import Lab
@@ -21,6 +22,33 @@ class Run:
 
     figures: dict[str, float]
     flaws: list[str]
+    samples: dict[str, list[float]] = field(default_factory=dict)  # for plots alone
+
+
+class Case(Protocol):
+    """Something to measure. It is hashable, as a frozen dataclass is."""
+
+    @property
+    def name(self) -> str:
+        """WORKLOAD/VARIANT, and no other case's."""
+
+    @property
+    def flags(self) -> str:
+        """Its parameters, for the JSON."""
+
+    def measure(self, cpus: Sequence[int], duration: float) -> Run:
+        """One run. The first of the two CPUs is the controller's."""
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """The median of `figure` for `case`, over that for `base` if there is one."""
+
+    case: Case
+    base: Case | None
+    least: float | None = None
+    most: float | None = None
+    figure: str = "answers_per_second"
 
 
 @contextlib.contextmanager
@@ -79,6 +107,3 @@ class RuleTable:
         figures = {name: summary[name]
                    for name in ("add_ns", "flow_mods_per_add", "bytes_per_rule")}
         return Run(figures, [f"{summary['errors']} errors"] if summary["errors"] else [])
-
-
-Case = Traffic | RuleTable

@@ -15,7 +15,7 @@ from pathlib import Path
 from ..errors import LabError
 from .cases import Case, Run
 from .results import collect, table
-from .workloads import WORKLOADS
+from .workloads import PLOTS, WORKLOADS
 
 
 def default_cpus() -> list[int]:
@@ -44,6 +44,7 @@ def read_arguments() -> argparse.Namespace:
     parser.add_argument("--cpus", type=int, nargs=2, default=default_cpus(),
                         metavar=("CONTROLLER", "GENERATOR"), help="where each side runs")
     parser.add_argument("--json", action="store_true", help="print JSON instead of the table")
+    parser.add_argument("--plots", type=Path, metavar="DIR", help="also write SVG plots there")
     arguments = parser.parse_args()
     for name in arguments.workloads:
         if name not in WORKLOADS:
@@ -53,6 +54,11 @@ def read_arguments() -> argparse.Namespace:
     if len(set(arguments.cpus) & os.sched_getaffinity(0)) < 2:
         parser.error("the controller and the generator need a CPU each; "
                      f"this process may use {sorted(os.sched_getaffinity(0))}")
+    if arguments.plots:
+        try:
+            arguments.plots.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            parser.error(f"cannot make {arguments.plots}: {error.strerror}")
     return arguments
 
 
@@ -67,18 +73,28 @@ def run_rounds(cases: Sequence[Case], arguments: argparse.Namespace) -> dict[Cas
     return runs
 
 
+def write_plots(workloads: Sequence[str], runs: dict[Case, list[Run]], folder: Path) -> None:
+    by_name = {case.name: each for case, each in runs.items()}
+    for workload in filter(PLOTS.__contains__, workloads):
+        for stem, svg in PLOTS[workload](by_name).items():
+            (folder / f"{stem}.svg").write_text(svg)
+
+
 def main() -> int:
     arguments = read_arguments()
     ratios = [ratio for name in dict.fromkeys(arguments.workloads) for ratio in WORKLOADS[name]]
     cases = list(dict.fromkeys(case for ratio in ratios for case in (ratio.case, ratio.base)
                                if case))
     try:
-        results = collect(ratios, run_rounds(cases, arguments))
+        runs = run_rounds(cases, arguments)
     except LabError as error:
         print(f"tools/bench: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130
+    results = collect(ratios, runs)
+    if arguments.plots:
+        write_plots(arguments.workloads, runs, arguments.plots)
     setup = {"processor": processor(), "cpus": arguments.cpus, "runs": arguments.runs,
              "duration": arguments.duration}
     if arguments.json:

@@ -1,23 +1,10 @@
-"""What is measured, and which results are held against each other."""
+"""Native modules, against ovs-testcontroller and against each other."""
 
-from dataclasses import dataclass
 from functools import partial
 
-from .cases import Case, RuleTable, Traffic
-from .controllers import (LEARNING_SWITCH, THREE_MODULES, THREE_OWNERS, start_testcontroller,
-                          start_weftd)
-
-
-@dataclass(frozen=True)
-class Ratio:
-    """The median of `figure` for `case`, over that for `base` if there is one."""
-
-    case: Case
-    base: Case | None
-    least: float | None = None
-    most: float | None = None
-    figure: str = "answers_per_second"
-
+from ..cases import Ratio, RuleTable, Traffic
+from ..controllers import (LEARNING_SWITCH, THREE_MODULES, THREE_OWNERS, start_testcontroller,
+                           start_weftd)
 
 _MEMIF = partial(start_weftd, composition=LEARNING_SWITCH, memif=True)
 _SOCKETS = partial(start_weftd, composition=LEARNING_SWITCH, memif=False)
