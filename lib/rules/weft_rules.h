@@ -9,6 +9,8 @@
 #ifndef WEFT_RULES_H
 #define WEFT_RULES_H
 
+#include <sys/types.h>
+
 #include "weft_of_table.h"
 #include "weft_txn.h"
 
@@ -142,5 +144,45 @@ void weft_rules_letter_done(struct weft_rules *rules);
 void weft_rules_defer(struct weft_rules *rules, const uint8_t *message);
 const uint8_t *weft_rules_deferred(const struct weft_rules *rules);
 void weft_rules_deferred_done(struct weft_rules *rules);
+
+/*
+ * Moving a switch to another process that runs the same composition. An image holds all that is
+ * known of the switch's rules. It names modules by their index in the specification and times by
+ * their distance from the save, so the time between a save and its load does not count.
+ */
+
+/*
+ * Whether no letter, no deferred message and no question waits. The caller sees to the rest: no
+ * transaction is open, and the switch has answered a barrier since the sink was last called. The
+ * switch's FLOW_REMOVEDs up to the save go to the source, and all later ones to the target.
+ */
+bool weft_rules_quiet(const struct weft_rules *rules);
+
+/* No image of the rules as they are now is longer. It takes no time to work out. */
+size_t weft_rules_image_bound(const struct weft_rules *rules);
+
+/*
+ * Writes the image and returns its length; or -EBUSY unless the rules are quiet, or -ENOSPC. It
+ * sends nothing, and the rules go on as if it had not been called.
+ */
+ssize_t weft_rules_save(struct weft_rules *rules, uint8_t *image, size_t room);
+
+/*
+ * Takes the place of weft_rules_open() and the first weft_rules_set_modules(), and sends nothing.
+ * On the target:
+ * 1. Make the plan, and call weft_plan_track() on it. Set the store's time. Do not wipe the switch.
+ * 2. Call this. Of `modules` it takes the plan and the slots. Which of the plan's modules are
+ *    connected, starting, translated or reactive is as it was at the source.
+ * 3. Go on as usual. weft_rules_set_modules() sends nothing if it finds the modules as the source
+ *    had them, so call it only once they are connected here, and with none of them `forgotten`.
+ * To call the move off, close the rules. The image is not trusted, and not kept. Returns NULL, with
+ * the store as it was, if the image is damaged, is of another format, OpenFlow version, datapath or
+ * composition, or exceeds the store's limits.
+ */
+struct weft_rules *weft_rules_load(struct weft_rules_store *store, uint8_t version,
+				   const struct weft_rules_modules *modules,
+				   struct weft_of_bytes image, struct weft_rules_usage *usage,
+				   const struct weft_rules_sink *sink, void *arg,
+				   struct weft_error *err);
 
 #endif

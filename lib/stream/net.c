@@ -59,6 +59,19 @@ int weft_net_check_target(const char *uri, struct weft_error *err)
 	return driver_for(uri, false, err) ? 0 : weft_fail_within(err, -EINVAL, "%s", uri);
 }
 
+bool weft_net_is_loopback(const char *uri)
+{
+	struct weft_error ignored;
+	const struct weft_stream_driver *driver = driver_for(uri, true, &ignored);
+
+	return driver && driver->is_loopback && driver->is_loopback(address_of(uri));
+}
+
+bool weft_net_is_tls(const char *uri)
+{
+	return weft_layer_named(uri);
+}
+
 static int create_pollers(struct weft_net *net)
 {
 	net->pollers = calloc(net->params.pollers, sizeof(*net->pollers));
@@ -171,7 +184,7 @@ int weft_net_listen(struct weft_net *net, const char *uri,
 	return rc < 0 ? weft_fail_within(err, rc, "%s", uri) : 0;
 }
 
-struct weft_target *weft_net_target(struct weft_net *net, const char *uri, struct weft_error *err)
+static struct weft_target *add_target(struct weft_net *net, const char *uri, struct weft_error *err)
 {
 	const struct net_driver *driver = use_driver(net, uri, false, err);
 	void *place = driver ? driver->ops->target(driver->state, address_of(uri), err) : NULL;
@@ -183,14 +196,23 @@ struct weft_target *weft_net_target(struct weft_net *net, const char *uri, struc
 		weft_fail_within(err, -EINVAL, "%s", uri);
 		return NULL;
 	}
-	target = malloc(sizeof(*target));
+	target = malloc(sizeof(*target) + strlen(uri) + 1);
 	if (!target) {
 		weft_fail(err, -ENOMEM, "out of memory");
 		return NULL;
 	}
 	*target = (struct weft_target){driver, place, net->targets};
+	memcpy(target->uri, uri, strlen(uri) + 1);
 	net->targets = target;
 	return target;
+}
+
+struct weft_target *weft_net_target(struct weft_net *net, const char *uri, struct weft_error *err)
+{
+	for (struct weft_target *target = net->targets; target; target = target->next)
+		if (strcmp(target->uri, uri) == 0)
+			return target;
+	return add_target(net, uri, err);
 }
 
 void *weft_net_attach(struct weft_net *net, const struct weft_stream_driver *driver,

@@ -18,6 +18,7 @@ struct weft_target {
 	const struct net_driver *driver;
 	void *place;
 	struct weft_target *next;
+	char uri[];
 };
 
 struct weft_net {
@@ -37,6 +38,8 @@ struct weft_poller {
 	const struct weft_net *net;
 	unsigned int index;
 	int wake_fd;
+	int input_fd;	      /* of weft_poller_fd(), or -1 */
+	unsigned int watched; /* how many of the drivers that has been given */
 	void *user;
 	/* Other threads write this, so it has a cache line to itself. */
 	unsigned int sleep __rte_cache_aligned;
@@ -46,6 +49,12 @@ struct weft_poller {
 static inline unsigned int net_driver_count(const struct weft_net *net)
 {
 	return __atomic_load_n(&net->driver_count, __ATOMIC_ACQUIRE);
+}
+
+/* Pairs with the release in use_layer(), likewise. */
+static inline const struct weft_stream_layer *net_layer(const struct weft_net *net)
+{
+	return __atomic_load_n(&net->layer, __ATOMIC_ACQUIRE);
 }
 
 /* NULL with errno set. */

@@ -36,3 +36,13 @@ void weft_stream_peer(const struct weft_stream *stream, char name[WEFT_STREAM_NA
 {
 	stream->ops->peer(stream, name);
 }
+
+void weft_stream_peer_host(const struct weft_stream *stream, char name[WEFT_STREAM_NAME_LEN])
+{
+	char *colon;
+
+	weft_stream_peer(stream, name);
+	colon = strrchr(name, ':');
+	if (colon)
+		*colon = '\0';
+}

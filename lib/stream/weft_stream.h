@@ -84,19 +84,26 @@ struct weft_net_params {
 /* Check a URI's form. They open nothing and need no EAL. */
 int weft_net_check_listen(const char *uri, struct weft_error *err);
 int weft_net_check_target(const char *uri, struct weft_error *err);
+/* For URIs of both kinds. One that is not well formed is not on loopback, nor is a DPDK port. */
+bool weft_net_is_loopback(const char *uri);
+bool weft_net_is_tls(const char *uri);
 /* Reads and checks the files, if any is set or one of the `count` URIs needs them. No EAL either.
  */
 int weft_net_check_tls(const struct weft_tls_files *files, char *const *listen, unsigned int count,
 		       struct weft_error *err);
 
-/* Setting up, on one thread, with the EAL running. Pointers are NULL on failure. */
+/*
+ * Setting up, on one thread, with the EAL running. Pointers are NULL on failure. Nets share
+ * nothing, so a process may have several, but only one of them may use a given DPDK port.
+ */
 struct weft_net *weft_net_create(const struct weft_net_params *params, struct weft_error *err);
 /* Connections are spread over the pollers. A kernel socket on port 0 gets a free port. */
 int weft_net_listen(struct weft_net *net, const char *uri,
 		    const struct weft_stream_handler *handler, struct weft_error *err);
 /*
- * A place that any poller may connect to. The net owns it. This alone may also be called while the
- * pollers run, but not for a DPDK port or own address that is new to a driver in use.
+ * A place that any poller may connect to. The net owns it, and gives the same one for the same URI.
+ * This alone may also be called while the pollers run, but not for a DPDK port or own address that
+ * is new to a driver in use.
  */
 struct weft_target *weft_net_target(struct weft_net *net, const char *uri, struct weft_error *err);
 /*
@@ -133,6 +140,17 @@ void weft_poller_flush(struct weft_poller *poller, uint64_t now);
 void weft_poller_wait(struct weft_poller *poller, uint64_t timeout);
 /* Ends the current wait, or else the next. Any thread; a system call only if the poller sleeps. */
 void weft_poller_wake(struct weft_poller *poller);
+/*
+ * For a thread that sleeps in a poll() of its own. The descriptor is readable when there is input;
+ * it is the poller's, and stays the same. Or a negative errno. weft_poller_wake() does not touch
+ * it.
+ */
+int weft_poller_fd(struct weft_poller *poller);
+/*
+ * Ask before each such sleep. Returns how long after the last poll there is work that the
+ * descriptor does not announce: 0 if there is some now, UINT64_MAX if none is foreseen.
+ */
+uint64_t weft_poller_idle_for(struct weft_poller *poller);
 /* Streams that were closed in order and still have bytes or their end to deliver. */
 unsigned int weft_poller_closing(const struct weft_poller *poller);
 
@@ -174,5 +192,7 @@ void weft_stream_abort(struct weft_stream *stream);
 
 /* Writes the other end as "ADDRESS:PORT". */
 void weft_stream_peer(const struct weft_stream *stream, char name[WEFT_STREAM_NAME_LEN]);
+/* The same without ":PORT". An IPv6 address keeps its brackets, as a URI needs them. */
+void weft_stream_peer_host(const struct weft_stream *stream, char name[WEFT_STREAM_NAME_LEN]);
 
 #endif

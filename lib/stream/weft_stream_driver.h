@@ -29,6 +29,8 @@ struct weft_stream_driver {
 	bool wakes; /* it announces input with weft_poller_wake(), and needs no `wait_fd` */
 
 	int (*check)(const char *address, bool listen, struct weft_error *err);
+	/* Whether only this machine can be at the other end. May be NULL, for never. */
+	bool (*is_loopback)(const char *address);
 	/* `pollers` is what the driver puts in each stream's `poller`. */
 	void *(*create)(const struct weft_net_params *params, struct weft_poller *const *pollers,
 			struct weft_error *err);

@@ -160,6 +160,18 @@ static int socket_check(const char *text, bool listen, struct weft_error *err)
 	return weft_socket_address_parse(text, listen, &address, err);
 }
 
+static bool socket_is_loopback(const char *text)
+{
+	union socket_address address;
+	struct weft_error ignored;
+
+	if (weft_socket_address_parse(text, true, &address, &ignored) < 0)
+		return false;
+	if (address.any.sa_family == AF_INET6)
+		return IN6_IS_ADDR_LOOPBACK(&address.v6.sin6_addr);
+	return ntohl(address.v4.sin_addr.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
+}
+
 static void *socket_target(void *state, const char *text, struct weft_error *err)
 {
 	struct socket_net *net = state;
@@ -309,6 +321,7 @@ static struct weft_stream *socket_connect(void *state, unsigned int poller, void
 static struct weft_stream_driver socket_driver = {
 	.scheme = "tcp",
 	.check = socket_check,
+	.is_loopback = socket_is_loopback,
 	.create = socket_create,
 	.listen = weft_socket_listen,
 	.target = socket_target,
