@@ -1,10 +1,10 @@
 /* The EAL's start and end, and the clock that is calibrated by it. */
 #include <errno.h>
+#include <pthread.h>
 #include <sched.h>
 #include <semaphore.h>
 #include <stdio.h>
 #include <time.h>
-#include <unistd.h>
 
 #include <rte_alarm.h>
 #include <rte_cycles.h>
@@ -13,7 +13,7 @@
 
 #include "weft_eal.h"
 
-#define PARK_SECONDS 5
+#define FAREWELL_SECONDS 5
 
 /* Nanoseconds per cycle, as a 32.32 fixed-point number. */
 static uint64_t cycle_length;
@@ -82,29 +82,37 @@ int weft_eal_start(const struct weft_args *eal, unsigned int lcores, unsigned in
 	return 0;
 }
 
-static void park(void *parked)
+struct farewell {
+	sem_t told;
+	pthread_t thread;
+};
+
+/* On the interrupt thread, which then ends where it next waits, and so holds no lock. */
+static void bow_out(void *arg)
 {
-	sem_post(parked);
-	for (;;)
-		pause();
+	struct farewell *farewell = arg;
+
+	farewell->thread = pthread_self();
+	pthread_cancel(farewell->thread);
+	sem_post(&farewell->told);
 }
 
 void weft_eal_stop(void)
 {
-	static sem_t parked;
+	static struct farewell farewell;
 	struct timespec until;
 
 	/*
-	 * The EAL frees its interrupt thread's sources without stopping that thread, which may be
-	 * walking them after a port has closed.
+	 * rte_eal_cleanup() wakes the interrupt thread and then unmaps what that thread reads, so
+	 * it has to end first. If it will not, the process's exit does the cleaning.
 	 */
-	sem_init(&parked, 0, 0);
+	sem_init(&farewell.told, 0, 0);
 	clock_gettime(CLOCK_MONOTONIC, &until);
-	until.tv_sec += PARK_SECONDS;
-	if (rte_eal_alarm_set(1, park, &parked) == 0)
-		while (sem_clockwait(&parked, CLOCK_MONOTONIC, &until) && errno == EINTR)
-			continue;
-	rte_eal_cleanup();
+	until.tv_sec += FAREWELL_SECONDS;
+	if (rte_eal_alarm_set(1, bow_out, &farewell) == 0 &&
+	    sem_clockwait(&farewell.told, CLOCK_MONOTONIC, &until) == 0 &&
+	    pthread_clockjoin_np(farewell.thread, NULL, CLOCK_MONOTONIC, &until) == 0)
+		rte_eal_cleanup();
 }
 
 uint64_t weft_now(void)
