@@ -1,0 +1,2 @@
+sources = files('service.c')
+deps = ['control', 'toy']

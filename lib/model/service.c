@@ -1,0 +1,2 @@
+/* The service that runs the ToY agent. */
+#include "weft_model.h"

@@ -1,0 +1,1 @@
+# The ToY agent against hand-written jansson code.
