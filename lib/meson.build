@@ -12,6 +12,7 @@ libraries = [
     'engine',
     'toy',
     'control',
+    'model',
 ]
 
 foreach name : libraries

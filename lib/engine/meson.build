@@ -17,6 +17,7 @@ sources = files(
     'tap.c',
     'tracker.c',
     'translation.c',
+    'visit.c',
     'worker.c',
 )
 deps = ['rules', 'module', 'stream', 'dpdk']

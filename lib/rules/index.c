@@ -245,6 +245,31 @@ void index_covering(const struct index *index, const struct weft_flow *flow, vis
 	covering(index->root, flow, visit, arg);
 }
 
+struct entry *index_next(const struct index *index, uint8_t *turns, size_t depth, uint32_t *passed)
+{
+	const struct branch *branch = branch_in(index->root);
+	struct entry *entry = branch ? NULL : index->root;
+
+	if (!branch || !depth) {
+		for (uint32_t i = 0; entry && i < *passed; i++)
+			entry = entry->next;
+		*passed = entry ? *passed + 1 : 0;
+		return entry;
+	}
+	for (; *turns <= WILD; ++*turns) {
+		if (!branch->children[*turns]) {
+			*passed = 0;
+			continue;
+		}
+		entry = index_next(&(struct index){branch->children[*turns]}, turns + 1, depth - 1,
+				   passed);
+		if (entry)
+			return entry;
+	}
+	*turns = 0;
+	return NULL;
+}
+
 struct collector {
 	struct heap *heap;
 	struct vector *found;

@@ -34,6 +34,12 @@ struct probe {
  */
 void index_probe(struct probe *probes, unsigned int count);
 
+/*
+ * Each entry in turn, and then NULL. The place is `depth` turns and a count, which start and end as
+ * zeros. The index may change between two calls.
+ */
+struct entry *index_next(const struct index *index, uint8_t *turns, size_t depth, uint32_t *passed);
+
 /* Appends the entries that overlap `match`. */
 void index_collect(struct heap *heap, const struct index *index, const struct weft_match *match,
 		   struct vector *found);

@@ -12,6 +12,7 @@ sources = files(
     'label.c',
     'leaf.c',
     'letters.c',
+    'list.c',
     'numbers.c',
     'pass.c',
     'pipeline.c',

@@ -1,1 +1,2 @@
 executable('add-rule', 'add_rule.c', dependencies: known['rules'])
+subdir('toy')
