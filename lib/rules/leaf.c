@@ -87,21 +87,28 @@ static void draft_leaf(struct weft_rules *rules, const struct node *leaf, struct
 	for (unsigned int i = 0; i < draft->sources; i++) {
 		const struct timer *timer = walk->sources[i].rule->timer;
 
-		draft->digest = mix(draft->digest, (uintptr_t)walk->sources[i].rule);
 		if (timer)
 			draft->digest =
-				mix(draft->digest, (uint64_t)timer->ends << 16 | timer->idle);
+				mix(draft->digest, (uint64_t)(timer->ends - rules->origin) << 24 |
+							   i << 16 | timer->idle);
 	}
 }
 
-/* A MODIFY keeps a rule's timeouts, and its counters go on being those of the same rules. */
-static bool can_modify(const struct real *real, const struct draft *draft)
+static bool same_sources(const struct real *real, const struct draft *draft)
 {
 	for (unsigned int i = 0; i < real->count && real->count == draft->sources; i++)
-		if (real->links[i].rule != draft->walk->sources[i].rule ||
-		    real->links[i].rule->timer)
+		if (real->links[i].rule != draft->walk->sources[i].rule)
 			return false;
-	return real->count == draft->sources && !real->idle && real->ends == UINT32_MAX;
+	return real->count == draft->sources;
+}
+
+/* A MODIFY keeps a rule's timeouts, and its counters go on being those of the same rules. */
+static bool can_modify(const struct real *real)
+{
+	for (unsigned int i = 0; i < real->count; i++)
+		if (real->links[i].rule->timer)
+			return false;
+	return !real->idle && real->ends == UINT32_MAX;
 }
 
 enum likeness leaf_compare(struct weft_rules *rules, struct node *leaf, const struct real *real)
@@ -110,9 +117,10 @@ enum likeness leaf_compare(struct weft_rules *rules, struct node *leaf, const st
 	struct draft draft;
 
 	draft_leaf(rules, leaf, &draft);
-	likeness = real->digest == draft.digest ? LIKE_SAME
-		   : can_modify(real, &draft)	? LIKE_BUT_ACTIONS
-						: LIKE_NOT;
+	likeness = !same_sources(real, &draft)	  ? LIKE_NOT
+		   : real->digest == draft.digest ? LIKE_SAME
+		   : can_modify(real)		  ? LIKE_BUT_ACTIONS
+						  : LIKE_NOT;
 	walk_end(draft.walk);
 	return likeness;
 }

@@ -1,8 +1,7 @@
 /* Gives each module's groups and meters numbers of their own in the switch. */
 #include "rules.h"
 
-#define MAX_NUMBERS 65536 /* for one module */
-#define SWITCH 0xff	  /* in place of a slot, for the way back */
+#define SWITCH 0xff /* in place of a slot, for the way back */
 
 /* Both ways are kept in one index, under a key in the metadata field. */
 struct number {
@@ -66,6 +65,13 @@ static bool is_reserved(enum weft_of_thing thing, uint32_t number)
 				      : !number || number > WEFT_OF_METER_MAX;
 }
 
+static void pair(struct weft_rules *rules, const struct numbering *n)
+{
+	add(rules, key(n->thing, n->slot, n->own), n->slot, n->real);
+	add(rules, key(n->thing, SWITCH, n->real), n->slot, n->own);
+	rules->views[n->slot]->numbers++;
+}
+
 bool number_real(struct weft_rules *rules, struct view *view, enum weft_of_thing thing,
 		 uint32_t *number)
 {
@@ -86,9 +92,7 @@ bool number_real(struct weft_rules *rules, struct view *view, enum weft_of_thing
 	}
 	while (find(rules, thing, SWITCH, real))
 		real = rules->next_number[thing]++;
-	add(rules, key(thing, view->slot, *number), view->slot, real);
-	add(rules, key(thing, SWITCH, real), view->slot, *number);
-	view->numbers++;
+	pair(rules, &(struct numbering){thing, view->slot, *number, real});
 	*number = real;
 	return true;
 }
@@ -124,4 +128,40 @@ void numbers_delete(struct weft_rules *rules, struct view *view, enum weft_of_th
 		rules->next_number[thing] = 1;
 	}
 	vector_free(&rules->heap, &found);
+}
+
+struct visitor {
+	void (*visit)(void *arg, const struct numbering *numbering);
+	void *arg;
+};
+
+static void visit_one(void *arg, struct entry *entry)
+{
+	const struct number *number = number_of(entry);
+	const struct visitor *visitor = arg;
+	uint64_t its_key = entry_values(entry)[0];
+
+	if ((uint8_t)(its_key >> 32) != SWITCH)
+		visitor->visit(visitor->arg, &(struct numbering){its_key >> 40, number->slot,
+								 (uint32_t)its_key, number->other});
+}
+
+void numbers_visit(const struct weft_rules *rules,
+		   void (*visit)(void *arg, const struct numbering *numbering), void *arg)
+{
+	index_overlapping(&rules->numbers, &match_any, visit_one, &(struct visitor){visit, arg});
+}
+
+bool number_restore(struct weft_rules *rules, const struct numbering *numbering)
+{
+	enum weft_of_thing thing = numbering->thing;
+
+	if ((thing != WEFT_OF_GROUP && thing != WEFT_OF_METER) || !rules->next_number[thing] ||
+	    is_reserved(thing, numbering->own) || is_reserved(thing, numbering->real) ||
+	    rules->views[numbering->slot]->numbers == MAX_NUMBERS ||
+	    find(rules, thing, numbering->slot, numbering->own) ||
+	    find(rules, thing, SWITCH, numbering->real))
+		return false;
+	pair(rules, numbering);
+	return true;
 }

@@ -36,7 +36,7 @@ static uint32_t take_id(struct weft_rules *rules, struct real *real)
 	return ((held | INDEX_MASK) + 1) | index;
 }
 
-static void free_id(struct weft_rules *rules, uint32_t id)
+void id_rest(struct weft_rules *rules, uint32_t id)
 {
 	void **last = &rules->reals.items[rules->last_free];
 	uint32_t index = id & INDEX_MASK;
@@ -47,6 +47,29 @@ static void free_id(struct weft_rules *rules, uint32_t id)
 		rules->first_free = index;
 	rules->last_free = index;
 	rules->reals.items[index] = (void *)((uintptr_t)(id & ~INDEX_MASK) << 1 | IS_FREE);
+}
+
+uint32_t id_resting(const struct weft_rules *rules, uint32_t *index)
+{
+	uint32_t held = (uintptr_t)rules->reals.items[*index] >> 1;
+	uint32_t id = (held & ~INDEX_MASK) | *index;
+
+	*index = held & INDEX_MASK;
+	return id;
+}
+
+bool ids_open(struct weft_rules *rules, uint32_t indexes)
+{
+	if (indexes > INDEX_MASK)
+		return false;
+	for (uint32_t i = 0; indexes && i <= indexes; i++)
+		vector_push(&rules->heap, &rules->reals, i ? NULL : (void *)IS_FREE);
+	return true;
+}
+
+bool id_is_open(const struct weft_rules *rules, uint32_t id)
+{
+	return (id & INDEX_MASK) < rules->reals.count && !rules->reals.items[id & INDEX_MASK];
 }
 
 static struct real *find(const struct weft_rules *rules, uint32_t id, uint32_t mask)
@@ -74,13 +97,12 @@ static size_t size_of(unsigned int links)
 	return sizeof(struct real) + links * sizeof(struct link);
 }
 
-struct real *real_create(struct weft_rules *rules, struct node *node, const struct source *sources,
-			 unsigned int count)
+static struct real *link_real(struct weft_rules *rules, const struct source *sources,
+			      unsigned int count)
 {
 	struct real *real = heap_alloc(&rules->heap, size_of(count));
 
-	*real = (struct real){.node = node, .label = node->label, .count = count};
-	real->id = take_id(rules, real);
+	*real = (struct real){.count = count};
 	for (unsigned int i = 0; i < count; i++) {
 		real->links[i] = (struct link){.rule = sources[i].rule,
 					       .index = i,
@@ -89,8 +111,47 @@ struct real *real_create(struct weft_rules *rules, struct node *node, const stru
 					       .author = sources[i].author};
 		LIST_INSERT_HEAD(&sources[i].rule->links, &real->links[i], entry);
 	}
+	return real;
+}
+
+static void give_to(struct weft_rules *rules, struct real *real, struct node *node)
+{
+	real->node = node;
+	real->label = node->label;
 	node->real = real;
 	rules->installed++;
+}
+
+static void queue_retired(struct weft_rules *rules, struct real *real)
+{
+	real->next = NULL;
+	real->retired = true;
+	*(rules->first_retired ? &rules->last_retired->next : &rules->first_retired) = real;
+	rules->last_retired = real;
+	rules->retired++;
+}
+
+struct real *real_create(struct weft_rules *rules, struct node *node, const struct source *sources,
+			 unsigned int count)
+{
+	struct real *real = link_real(rules, sources, count);
+
+	real->id = take_id(rules, real);
+	give_to(rules, real, node);
+	return real;
+}
+
+struct real *real_restore(struct weft_rules *rules, uint32_t id, struct node *node,
+			  const struct source *sources, unsigned int count)
+{
+	struct real *real = link_real(rules, sources, count);
+
+	real->id = id;
+	rules->reals.items[id & INDEX_MASK] = real;
+	if (node)
+		give_to(rules, real, node);
+	else
+		queue_retired(rules, real);
 	return real;
 }
 
@@ -212,7 +273,7 @@ static bool unlink_rules(struct weft_rules *rules, struct real *real, bool only_
 void real_finish(struct weft_rules *rules, struct real *real)
 {
 	unlink_rules(rules, real, false);
-	free_id(rules, real->id);
+	id_rest(rules, real->id);
 	real->finished = true;
 	if (real->retired)
 		return;
@@ -229,13 +290,9 @@ void real_retire(struct weft_rules *rules, struct real *real)
 		return;
 	}
 	real->node->real = NULL;
-	real->next = NULL;
-	real->retired = true;
 	real->ends = rules->store->tick + RETIRED_TICKS;
-	*(rules->first_retired ? &rules->last_retired->next : &rules->first_retired) = real;
-	rules->last_retired = real;
 	rules->installed--;
-	rules->retired++;
+	queue_retired(rules, real);
 }
 
 void reals_reap(struct weft_rules *rules)

@@ -28,7 +28,7 @@ void rule_describe(const struct rule *rule, struct weft_of_flow_mod *fm)
 void rule_age(const struct weft_rules *rules, const struct rule *rule, uint32_t *seconds,
 	      uint32_t *nanoseconds)
 {
-	uint64_t age = rules->store->now - rule->born * WEFT_MS;
+	uint64_t age = rule_lifetime(rules, rule) * WEFT_MS + rules->store->now % WEFT_MS;
 
 	*seconds = age / WEFT_SECOND;
 	*nanoseconds = age % WEFT_SECOND;

@@ -15,6 +15,8 @@ struct weft_rules_store *weft_rules_store_create(unsigned int max_rules, size_t 
 		return NULL;
 	store->pool.budget = max_bytes;
 	store->max_rules = max_rules;
+	store->now = FIRST_TICK * TICK;
+	store->tick = FIRST_TICK;
 	store->walk = (struct walk *)(store + 1);
 	return store;
 }
@@ -30,8 +32,8 @@ void weft_rules_store_set_time(struct weft_rules_store *store, uint64_t now)
 {
 	if (WEFT_UNLIKELY(!store->epoch))
 		store->epoch = now;
-	store->now = now - store->epoch;
-	store->tick = store->now / (WEFT_SECOND / TICKS_PER_SECOND);
+	store->now = now - store->epoch + FIRST_TICK * TICK;
+	store->tick = store->now / TICK;
 }
 
 bool weft_rules_store_full(const struct weft_rules_store *store)
@@ -180,7 +182,7 @@ static void compare_slots(const struct weft_rules *rules, const struct weft_rule
 		*planned |= WEFT_BIT(modules->slots[module]);
 }
 
-static void take_plan(struct weft_rules *rules, const struct weft_rules_modules *modules)
+void rules_take_plan(struct weft_rules *rules, const struct weft_rules_modules *modules)
 {
 	rules->plan = *modules->plan;
 	memcpy(rules->slots, modules->slots, rules->plan.spec->module_count);
@@ -207,7 +209,7 @@ void weft_rules_set_modules(struct weft_rules *rules, const struct weft_rules_mo
 	WEFT_FOREACH_BIT(slot, emptied)
 		empty_view(rules, rules->views[slot]);
 	if (new_plan)
-		take_plan(rules, modules);
+		rules_take_plan(rules, modules);
 	rules->connected = modules->connected;
 	rules->starting = modules->starting;
 	rules->translated = modules->translated;

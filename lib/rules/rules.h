@@ -14,13 +14,17 @@
 #include "index.h"
 #include "weft_rules.h"
 
-/* Times are kept in ticks since the store was made. */
+/* A store's clock starts a day on, which leaves room for the past of rules that are moved in. */
 #define TICKS_PER_SECOND 10
+#define TICK (WEFT_SECOND / TICKS_PER_SECOND)
+#define FIRST_TICK (INT64_C(86400) * TICKS_PER_SECOND)
+#define BORN_BITS 40
 #define WHEEL_SLOTS 128
 
 #define MAX_DEPTH 200 /* of the tree; a deeper choice is left to the cache */
 #define MAX_SOURCES 250
-#define TOP_LABEL 0xfffe /* the highest priority of a leaf; one is left for the cache */
+#define MAX_NUMBERS 65536 /* of groups and meters, for one module */
+#define TOP_LABEL 0xfffe  /* the highest priority of a leaf; one is left for the cache */
 
 enum standing {
 	RULE_AHEAD,    /* in the tree */
@@ -64,9 +68,9 @@ struct rule {
 	LIST_HEAD(, link) links;
 	LIST_HEAD(, node) choosers;
 	struct body *body;
-	struct undo *undo;   /* what it was before its last change, or NULL */
-	struct timer *timer; /* NULL if it has no timeout */
-	uint64_t born : 40;  /* milliseconds */
+	struct undo *undo;	   /* what it was before its last change, or NULL */
+	struct timer *timer;	   /* NULL if it has no timeout */
+	uint64_t born : BORN_BITS; /* milliseconds; it wraps */
 	uint64_t flags : 8;
 	uint64_t standing : 8;
 	uint64_t lonely : 1; /* no other rule of its table has overlapped it, but the table-miss
@@ -79,6 +83,22 @@ struct rule {
 	uint8_t slot;
 	uint8_t table;
 	struct entry entry;
+};
+
+struct undo {
+	TAILQ_ENTRY(undo) entry; /* oldest first */
+	struct undo *earlier;	 /* of the same rule */
+	struct undo **link;	 /* what points to it */
+	struct rule *rule;
+	struct body *body;
+	uint64_t cookie;
+	uint32_t ends;
+	uint32_t xid;
+	uint32_t address;
+	uint16_t idle;
+	uint16_t hard;
+	uint8_t flags;
+	bool reactive;
 };
 
 struct table {
@@ -181,7 +201,7 @@ struct real {
 	uint64_t packets; /* as last heard of */
 	uint64_t bytes;
 	union {
-		uint64_t digest; /* of a leaf: what it does, and for which rules */
+		uint64_t digest; /* of a leaf: what it does, and for how long */
 		uint64_t silent; /* of a cached rule: the slots that are in `silences` for it */
 	};
 	uint32_t id;
@@ -219,7 +239,7 @@ struct weft_rules_store {
 	struct pool pool;
 	unsigned int max_rules;
 	uint64_t epoch;
-	uint64_t now; /* since `epoch` */
+	uint64_t now; /* FIRST_TICK at `epoch` */
 	uint32_t tick;
 	struct path path;
 	struct walk *walk;
@@ -249,6 +269,8 @@ struct weft_rules {
 	bool misses_come;    /* a packet that no rule matches is sent to Weft */
 	uint32_t count;	     /* of the modules' rules */
 	uint32_t last_serial;
+	uint32_t questions;
+	uint32_t origin; /* digests count ticks from it, and so outlast a change of clocks */
 
 	struct node *root;
 	uint32_t nodes;
@@ -312,6 +334,12 @@ static inline bool rule_is_reactive(const struct rule *rule)
 	return rule->standing == RULE_REACTIVE || rule->standing == RULE_HOLE;
 }
 
+/* In milliseconds. */
+static inline uint64_t rule_lifetime(const struct weft_rules *rules, const struct rule *rule)
+{
+	return (rules->store->now / WEFT_MS - rule->born) & (WEFT_BIT(BORN_BITS) - 1);
+}
+
 /* NULL if the module has never used it. */
 static inline struct table *view_table(struct view *view, uint8_t id)
 {
@@ -327,6 +355,8 @@ extern const struct weft_match match_any;
 /* rules.c */
 /* Brings the switch in line with the views. The last rule that it adds may release `*buffer`. */
 void rules_settle(struct weft_rules *rules, uint32_t *buffer);
+/* Makes or updates the view of each module in the plan. */
+void rules_take_plan(struct weft_rules *rules, const struct weft_rules_modules *modules);
 void rules_publish(const struct weft_rules *rules);
 void rules_send(struct weft_rules *rules, struct weft_command command, uint32_t tag);
 
@@ -371,6 +401,10 @@ struct table *table_open(struct weft_rules *rules, struct view *view, uint8_t id
 /* undo.c */
 /* Before a change to the rule. It takes over the rule's body. */
 void undo_keep(struct weft_rules *rules, struct rule *rule);
+/* What the rule is now. It shares the body. */
+struct undo undo_of(struct rule *rule);
+/* Adds a copy of `was` as the last change of its rule. */
+void undo_add(struct weft_rules *rules, const struct undo *was);
 /* Takes the last change back. Returns false if there was none, or it is too long ago. */
 bool undo_change(struct weft_rules *rules, struct rule *rule);
 void undo_forget(struct weft_rules *rules, struct rule *rule);
@@ -394,6 +428,9 @@ void expiry_run(struct weft_rules *rules);
 struct node *node_create(struct weft_rules *rules, enum node_kind kind,
 			 const struct weft_match *match);
 void node_destroy(struct weft_rules *rules, struct node *node);
+/* Hangs it at the end of the store's path: after a sibling, or else as the first child. */
+void node_attach(struct weft_rules *rules, struct node *node, struct node *parent,
+		 struct node *after);
 void node_path(const struct node *node, struct path *path);
 bool node_outranks(const void *a, const void *b);
 void tree_add(struct weft_rules *rules, struct table *table, struct rule *rule,
@@ -446,6 +483,15 @@ bool real_may_do(const struct weft_rules *rules, const struct weft_of_instructio
 /* Links a real rule for `node`, whose label it takes. */
 struct real *real_create(struct weft_rules *rules, struct node *node, const struct source *sources,
 			 unsigned int count);
+/* The same with an id of an earlier life, and with `node` NULL for one that is retired. */
+struct real *real_restore(struct weft_rules *rules, uint32_t id, struct node *node,
+			  const struct source *sources, unsigned int count);
+/* These restore the ids: first how many indexes there are, and then each that is taken or rests. */
+bool ids_open(struct weft_rules *rules, uint32_t indexes);
+bool id_is_open(const struct weft_rules *rules, uint32_t id);
+void id_rest(struct weft_rules *rules, uint32_t id);
+/* The resting id at `*index`, which it moves on to the next. The first is at `first_free`. */
+uint32_t id_resting(const struct weft_rules *rules, uint32_t *index);
 /* Sends `fm`, with the real rule's cookie and priority, and the timeouts that its rules have left.
  */
 void real_send(struct weft_rules *rules, struct real *real, struct weft_of_flow_mod *fm);
@@ -505,6 +551,17 @@ bool number_real(struct weft_rules *rules, struct view *view, enum weft_of_thing
 /* The other way. Returns false if it is not this module's. */
 bool number_own(const struct weft_rules *rules, const struct view *view, enum weft_of_thing thing,
 		uint32_t *number);
+struct numbering {
+	enum weft_of_thing thing;
+	unsigned int slot;
+	uint32_t own;
+	uint32_t real;
+};
+
+void numbers_visit(const struct weft_rules *rules,
+		   void (*visit)(void *arg, const struct numbering *numbering), void *arg);
+/* Returns false if number_real() could not have given it. */
+bool number_restore(struct weft_rules *rules, const struct numbering *numbering);
 /* Deletes all a module's groups or meters from the switch; with `forget`, frees their numbers. */
 void numbers_delete(struct weft_rules *rules, struct view *view, enum weft_of_thing thing,
 		    bool forget);

@@ -33,6 +33,7 @@ enum weft_of_error statistics_ask(struct weft_rules *rules, const struct view *v
 	if (error || pool_full(&rules->store->pool))
 		return error ?: WEFT_OF_E_BUSY;
 	*question = heap_alloc(&rules->heap, sizeof(**question) + len);
+	rules->questions++;
 	(*question)->address = command->author.address;
 	(*question)->slot = view->slot;
 	memcpy((*question)->request, command->wire, len);
@@ -43,6 +44,7 @@ enum weft_of_error statistics_ask(struct weft_rules *rules, const struct view *v
 
 void weft_rules_drop_question(struct weft_rules *rules, struct weft_rules_question *question)
 {
+	rules->questions--;
 	heap_free(&rules->heap, question, sizeof(*question) + weft_of_len(question->request));
 }
 

@@ -137,8 +137,8 @@ static struct node *make_node(struct weft_rules *rules, const struct walk *walk)
 	return node;
 }
 
-static void attach(struct weft_rules *rules, struct node *node, struct node *parent,
-		   struct node *after)
+void node_attach(struct weft_rules *rules, struct node *node, struct node *parent,
+		 struct node *after)
 {
 	const struct path *path = &rules->store->path;
 
@@ -227,7 +227,7 @@ static void grow(struct weft_rules *rules, struct node *parent, struct node *aft
 	if (walk->kind == FORK_TABLE && !may_branch(walk->view, walk->table->id, choices.count + 1))
 		walk_give_up(walk);
 	node = make_node(rules, walk);
-	attach(rules, node, parent, after);
+	node_attach(rules, node, parent, after);
 	node->echoes = end_and_compare(rules, walk, node);
 	if (node->kind <= FORK_TABLE)
 		grow_child(rules, node, (struct choice){.rule = floor}, true);

@@ -4,40 +4,38 @@
 
 #define UNDO_TICKS (10 * TICKS_PER_SECOND)
 
-struct undo {
-	TAILQ_ENTRY(undo) entry; /* oldest first */
-	struct undo *earlier;	 /* of the same rule */
-	struct undo **link;	 /* what points to it */
-	struct body *body;
-	uint64_t cookie;
-	uint32_t ends;
-	uint32_t xid;
-	uint32_t address;
-	uint16_t idle;
-	uint16_t hard;
-	uint8_t flags;
-	bool reactive;
-};
-
-void undo_keep(struct weft_rules *rules, struct rule *rule)
+void undo_add(struct weft_rules *rules, const struct undo *was)
 {
 	struct undo *undo = heap_alloc(&rules->heap, sizeof(*undo));
 
-	*undo = (struct undo){.earlier = rule->undo,
-			      .link = &rule->undo,
-			      .body = rule->body,
-			      .cookie = rule->cookie,
-			      .ends = rules->store->tick + UNDO_TICKS,
-			      .xid = rule->xid,
-			      .address = rule->address,
-			      .idle = rule->timer ? rule->timer->idle : 0,
-			      .hard = rule->timer ? rule->timer->hard : 0,
-			      .flags = rule->flags,
-			      .reactive = rule_is_reactive(rule)};
+	*undo = *was;
+	undo->link = &undo->rule->undo;
+	undo->earlier = undo->rule->undo;
 	if (undo->earlier)
 		undo->earlier->link = &undo->earlier;
-	rule->undo = undo;
+	undo->rule->undo = undo;
 	TAILQ_INSERT_TAIL(&rules->undos, undo, entry);
+}
+
+struct undo undo_of(struct rule *rule)
+{
+	return (struct undo){.rule = rule,
+			     .body = rule->body,
+			     .cookie = rule->cookie,
+			     .xid = rule->xid,
+			     .address = rule->address,
+			     .idle = rule->timer ? rule->timer->idle : 0,
+			     .hard = rule->timer ? rule->timer->hard : 0,
+			     .flags = rule->flags,
+			     .reactive = rule_is_reactive(rule)};
+}
+
+void undo_keep(struct weft_rules *rules, struct rule *rule)
+{
+	struct undo undo = undo_of(rule);
+
+	undo.ends = rules->store->tick + UNDO_TICKS;
+	undo_add(rules, &undo);
 }
 
 static void take_out(struct weft_rules *rules, struct undo *undo)

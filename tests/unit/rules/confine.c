@@ -65,7 +65,7 @@ static unsigned int allowance(struct rig *rig, unsigned int module)
 {
 	unsigned int count = 0;
 
-	while (count < 1000 && weft_rules_charge(rig->rules, module, false))
+	while (count < 1000 && weft_rules_charge(rig->rules, rig->slots[module], false))
 		count++;
 	return count;
 }
@@ -78,6 +78,7 @@ static void a_rate_allows_a_burst_and_then_so_many_a_second(void **state)
 	assert_int_equal(allowance(rig, MODULE_A), 30);
 	assert_int_equal(allowance(rig, MODULE_B), 1000);
 	rig_tick(rig);
+	rig_settle(rig);
 	assert_int_equal(allowance(rig, MODULE_A), 10);
 	for (unsigned int i = 0; i < 50; i++)
 		rig_tick(rig);
@@ -94,5 +95,5 @@ int main(void)
 		cmocka_unit_test(a_rate_allows_a_burst_and_then_so_many_a_second),
 	};
 
-	return cmocka_run_group_tests(tests, NULL, NULL);
+	return rig_run_tests(tests);
 }

@@ -287,5 +287,5 @@ int main(void)
 		cmocka_unit_test(a_guard_gets_its_packets_or_is_warned_of),
 	};
 
-	return cmocka_run_group_tests(tests, NULL, NULL);
+	return rig_run_tests(tests);
 }

@@ -258,5 +258,5 @@ int main(void)
 		cmocka_unit_test(an_opaque_action_is_refused_only_ahead_of_another_stage),
 	};
 
-	return cmocka_run_group_tests(tests, NULL, NULL);
+	return rig_run_tests(tests);
 }

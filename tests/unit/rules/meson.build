@@ -1,7 +1,8 @@
-tests = ['confine', 'derive', 'index', 'merge', 'property', 'recall', 'rejection']
-simulation = static_library('simulation', 'behaviour.c', 'reference.c', 'rig.c', 'script.c',
-    'switch.c', 'table.c', 'trial.c', 'world.c', '../packet/frames.c', include_directories: '..',
-    dependencies: [cmocka, known['rules']], c_args: '-Wno-unused-parameter')
+tests = ['confine', 'derive', 'image', 'index', 'merge', 'property', 'recall', 'rejection']
+simulation = static_library('simulation', 'behaviour.c', 'move.c', 'reference.c', 'rig.c',
+    'script.c', 'switch.c', 'table.c', 'trial.c', 'world.c', '../packet/frames.c',
+    include_directories: '..', dependencies: [cmocka, known['rules']],
+    c_args: '-Wno-unused-parameter')
 known += {'simulation': declare_dependency(link_with: simulation, dependencies: cmocka)}
 deps = ['simulation', 'rules']
 

@@ -77,6 +77,18 @@ static void a_full_switch_keeps_the_policy(void **state)
 	assert_true(run_trials(kind, 150).refused > 0);
 }
 
+static void a_moved_switch_keeps_the_policy(void **state)
+{
+	struct trial_kind kind = {.tracked = true, .moves = true};
+
+	assert_true(run_trials(kind, 60).moved > 0);
+	kind.proactive = kind.timeouts = true;
+	assert_true(run_trials(kind, 50).expired > 0);
+	kind.timeouts = false;
+	kind.small_switch = true;
+	assert_true(run_trials(kind, 50).refused > 0);
+}
+
 int main(int argc, char **argv)
 {
 	const struct CMUnitTest tests[] = {
@@ -85,6 +97,7 @@ int main(int argc, char **argv)
 		cmocka_unit_test_teardown(adds_modifies_and_deletes_keep_the_policy, name_the_seed),
 		cmocka_unit_test_teardown(expiry_keeps_the_policy, name_the_seed),
 		cmocka_unit_test_teardown(a_full_switch_keeps_the_policy, name_the_seed),
+		cmocka_unit_test_teardown(a_moved_switch_keeps_the_policy, name_the_seed),
 	};
 
 	if (argc > 1)

@@ -104,5 +104,5 @@ int main(void)
 		cmocka_unit_test(unresolved_answers_both_reach_the_switch),
 	};
 
-	return cmocka_run_group_tests(tests, NULL, NULL);
+	return rig_run_tests(tests);
 }

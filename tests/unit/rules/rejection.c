@@ -85,5 +85,5 @@ int main(void)
 		cmocka_unit_test(cached_rules_make_way_on_a_full_switch),
 	};
 
-	return cmocka_run_group_tests(tests, NULL, NULL);
+	return rig_run_tests(tests);
 }

@@ -5,6 +5,8 @@
 #include "rig.h"
 #include "weft_log.h"
 
+bool rig_is_restless;
+
 static struct weft_of_scratch scratch;
 static uint8_t wire[WEFT_OF_MAX_LEN];
 
@@ -37,41 +39,61 @@ static void note_unguarded(void *arg, unsigned int author, unsigned int guard,
 	((struct rig *)arg)->warnings++;
 }
 
+const struct weft_rules_sink rig_sink = {send_derived, note_unguarded};
+
 static void take_letters(struct rig *rig)
 {
 	const struct weft_letter *letter;
 
 	while (rig->rules && (letter = weft_rules_letter(rig->rules))) {
-		messages_put(&rig->letters[letter->slot], letter->message);
+		const uint8_t *slot = memchr(rig->slots, (int)letter->slot, RIG_MODULES);
+
+		assert_non_null(slot);
+		messages_put(&rig->letters[slot - rig->slots], letter->message);
 		weft_rules_letter_done(rig->rules);
 	}
 }
 
+static uint64_t slots_of(const struct rig *rig, uint64_t modules)
+{
+	uint64_t slots = 0;
+
+	WEFT_FOREACH_BIT(module, modules & (WEFT_BIT(RIG_MODULES) - 1))
+		slots |= WEFT_BIT(rig->slots[module]);
+	return slots;
+}
+
+struct weft_rules_modules rig_modules(const struct rig *rig, uint64_t forgotten)
+{
+	return (struct weft_rules_modules){.plan = &rig->plan,
+					   .slots = rig->slots,
+					   .reactive = slots_of(rig, rig->reactive),
+					   .connected = slots_of(rig, rig->connected),
+					   .forgotten = slots_of(rig, forgotten)};
+}
+
 static void tell_modules(struct rig *rig, uint64_t forgotten)
 {
-	static const uint8_t slots[WEFT_SPEC_MAX_MODULES] = {0, 1, 2, 3, 4, 5};
+	const struct weft_rules_modules modules = rig_modules(rig, forgotten);
 
 	if (rig->rules)
-		weft_rules_set_modules(rig->rules,
-				       &(struct weft_rules_modules){.plan = &rig->plan,
-								    .slots = slots,
-								    .reactive = rig->reactive,
-								    .connected = rig->connected,
-								    .forgotten = forgotten});
+		weft_rules_set_modules(rig->rules, &modules);
 }
 
 struct rig *rig_create(const char *xml, uint8_t version, uint64_t reactive, unsigned int max_rules)
 {
-	static const struct weft_rules_sink sink = {send_derived, note_unguarded};
 	struct rig *rig = calloc(1, sizeof(*rig));
 
 	weft_log_set_level(WEFT_LOG_ERROR);
 	switch_init(&rig->sw, version);
+	rig->xml = strdup(xml);
 	rig->spec = good_spec(xml);
 	weft_plan_make(&rig->plan, rig->spec, 1);
+	rig->max_rules = max_rules;
 	rig->reactive = reactive;
 	rig->connected = WEFT_BIT(RIG_MODULES) - 1;
 	for (unsigned int i = 0; i < RIG_MODULES; i++) {
+		rig->slots[i] = i;
 		rig->own[i].version = version;
 		rig->own[i].now = rig->sw.table.now;
 		STAILQ_INIT(&rig->letters[i]);
@@ -80,7 +102,7 @@ struct rig *rig_create(const char *xml, uint8_t version, uint64_t reactive, unsi
 		return rig;
 	rig->store = weft_rules_store_create(max_rules, SIZE_MAX);
 	weft_rules_store_set_time(rig->store, rig->sw.table.now);
-	rig->rules = weft_rules_open(rig->store, version, 7, &rig->usage, &sink, rig);
+	rig->rules = weft_rules_open(rig->store, version, 7, &rig->usage, &rig_sink, rig);
 	tell_modules(rig, 0);
 	return rig;
 }
@@ -92,6 +114,7 @@ void rig_destroy(struct rig *rig)
 		weft_rules_close(rig->rules);
 	weft_rules_store_destroy(rig->store);
 	weft_spec_free(rig->spec);
+	free(rig->xml);
 	switch_end(&rig->sw);
 	for (unsigned int i = 0; i < RIG_MODULES; i++) {
 		table_clear(&rig->own[i]);
@@ -111,6 +134,8 @@ void rig_replace_composition(struct rig *rig, const char *xml)
 {
 	struct weft_spec *old = rig->spec;
 
+	free(rig->xml);
+	rig->xml = strdup(xml);
 	rig->spec = good_spec(xml);
 	weft_plan_make(&rig->plan, rig->spec, 1);
 	weft_plan_track(&rig->plan);
@@ -142,7 +167,7 @@ enum weft_of_error rig_flow_mod(struct rig *rig, unsigned int module,
 	enum weft_of_error error = ruling == WEFT_RULING_REFUSE ? WEFT_OF_E_PERMISSION : WEFT_OF_OK;
 
 	if (!error && rig->rules)
-		error = weft_rules_flow_mod(rig->rules, module, &command, false);
+		error = weft_rules_flow_mod(rig->rules, rig->slots[module], &command, false);
 	else if (!error)
 		messages_put(&rig->sw.in, command.wire);
 	if (!error)
@@ -154,7 +179,8 @@ enum weft_of_error rig_flow_mod(struct rig *rig, unsigned int module,
 enum weft_of_error rig_send(struct rig *rig, unsigned int module, const uint8_t *message)
 {
 	struct weft_command command = {.wire = message};
-	enum weft_of_error error = weft_rules_pass(rig->rules, module, &command, &rig->question);
+	enum weft_of_error error =
+		weft_rules_pass(rig->rules, rig->slots[module], &command, &rig->question);
 
 	if (!error && command.wire)
 		messages_put(&rig->sw.in, command.wire);
@@ -166,8 +192,8 @@ static bool hold(struct question *question, struct weft_command *command)
 {
 	struct rig *rig = question->rig;
 
-	if (rig->rules &&
-	    weft_rules_translate(rig->rules, question->module, command, question->call->view)) {
+	if (rig->rules && weft_rules_translate(rig->rules, rig->slots[question->module], command,
+					       question->call->view)) {
 		rig->refusals[question->module]++;
 		return false;
 	}
@@ -223,7 +249,7 @@ static void sink_learn(void *arg, const struct weft_command *command, bool react
 {
 	struct rig *rig = arg;
 
-	if (weft_rules_flow_mod(rig->rules, command->author.module, command, reactive))
+	if (weft_rules_flow_mod(rig->rules, rig->slots[command->author.module], command, reactive))
 		rig->refusals[command->author.module]++;
 }
 
@@ -263,7 +289,8 @@ static void advance(struct rig *rig, struct rig_txn *open)
 	while ((call = weft_txn_next_call(&open->txn))) {
 		if (!(rig->connected >> call->module & 1))
 			weft_call_end(call, true);
-		else if (rig->rules && !weft_rules_recall(rig->rules, call->module, call))
+		else if (rig->rules &&
+			 !weft_rules_recall(rig->rules, rig->slots[call->module], call))
 			weft_call_end(call, false);
 		else
 			open->waiting[open->waiting_count++] = call;
@@ -293,7 +320,7 @@ static void ask(struct rig *rig, struct weft_call *call)
 	rig->calls[call->module]++;
 	answered = !rig->answer || rig->answer(&question);
 	if (answered && rig->rules)
-		weft_rules_answered(rig->rules, call->module, call);
+		weft_rules_answered(rig->rules, rig->slots[call->module], call);
 	weft_call_end(call, !answered);
 }
 
@@ -381,6 +408,8 @@ void rig_settle(struct rig *rig)
 	     steps++)
 		if (steps == 1000000)
 			fail_msg("the switch and Weft never fall quiet");
+	if (rig_is_restless && rig->rules)
+		rig_move(rig);
 }
 
 void rig_packet(struct rig *rig, const struct weft_flow *packet)
@@ -397,7 +426,7 @@ void rig_tick(struct rig *rig)
 		rig->own[i].now = rig->sw.table.now;
 	table_expire(&rig->sw.table);
 	if (rig->rules) {
-		weft_rules_store_set_time(rig->store, rig->sw.table.now);
+		weft_rules_store_set_time(rig->store, rig->sw.table.now + rig->clock_ahead);
 		weft_rules_tick(rig->rules);
 	}
 	take_letters(rig);

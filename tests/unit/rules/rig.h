@@ -1,6 +1,6 @@
 /*
  * lib/compose and lib/rules between a simulated switch and scripted modules, joined as the engine
- * joins them. A module's slot is its index.
+ * joins them. A module's slot is its index, until the switch is moved.
  */
 #ifndef TEST_RULES_RIG_H
 #define TEST_RULES_RIG_H
@@ -36,12 +36,17 @@ struct rig_txn {
 
 struct rig {
 	struct sim_switch sw;
+	char *xml;
 	struct weft_spec *spec;
 	struct weft_plan plan;
 	struct weft_rules_store *store;
 	struct weft_rules *rules; /* NULL unless they are tracked */
 	struct weft_rules_usage usage;
 	struct weft_rules_question *question;
+	uint8_t slots[WEFT_SPEC_MAX_MODULES];
+	unsigned int max_rules;
+	uint64_t clock_ahead; /* of the switch's */
+	unsigned int moves;
 	uint64_t reactive;
 	uint64_t connected;
 	/* Returns false if the module fails. */
@@ -64,6 +69,23 @@ void rig_destroy(struct rig *rig);
 /* A module that is connected again has lost its rules. */
 void rig_connect(struct rig *rig, unsigned int module, bool connected);
 void rig_replace_composition(struct rig *rig, const char *xml);
+
+/* The modules as lib/rules is told of them. `forgotten` is by index. */
+struct weft_rules_modules rig_modules(const struct rig *rig, uint64_t forgotten);
+extern const struct weft_rules_sink rig_sink;
+
+/* The image of a rig that has settled. Free its `data`. */
+struct weft_of_bytes rig_save(const struct rig *rig);
+/* Goes on with rules that are loaded into another store, with other slots and another clock. */
+void rig_move(struct rig *rig);
+/* Has each rig_settle() end with a move. */
+extern bool rig_is_restless;
+
+/* Scripted tests must not be able to tell whether their switch is moved. */
+#define rig_run_tests(tests)                       \
+	(cmocka_run_group_tests(tests, NULL, NULL) \
+		 ?: (rig_is_restless = true,       \
+		     cmocka_run_group_tests_name("moved", tests, NULL, NULL)))
 
 /* Messages from a module. The switch gets nothing before it takes a step. */
 enum weft_of_error rig_flow_mod(struct rig *rig, unsigned int module,

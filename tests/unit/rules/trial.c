@@ -449,6 +449,11 @@ void trial_step(struct trial *trial)
 	const struct trial_kind kind = trial->kind;
 	unsigned int choice = roll(&trial->world.dice, 40);
 
+	if (kind.moves && !roll(&trial->world.dice, 4)) {
+		NOTE(trial, "move\n");
+		rig_move(trial->rig);
+		trial->tally->moved++;
+	}
 	if (choice < 20 && kind.proactive)
 		trial_flow_mod(trial);
 	else if (choice == 20 && kind.proactive && !kind.small_switch)

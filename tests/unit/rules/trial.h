@@ -12,6 +12,7 @@ struct trial_kind {
 	bool proactive;
 	bool timeouts;
 	bool small_switch;
+	bool moves; /* the rules are saved and loaded between steps */
 	struct messages
 		*flow_mods; /* gets a copy of each, if set; the switch then has no buffers */
 };
@@ -22,6 +23,7 @@ struct trial_tally {
 	unsigned long forwarded; /* by the switch alone */
 	unsigned long expired;
 	unsigned long refused;
+	unsigned long moved;
 };
 
 struct trial {
