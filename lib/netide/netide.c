@@ -3,47 +3,26 @@
 
 #include <errno.h>
 
-/* The length field counts neither the header nor `ext_type`. */
-static size_t payload_offset(uint8_t type)
-{
-	return WEFT_NETIDE_HEADER_LEN + (type == WEFT_NETIDE_OTHER ? 2 : 0);
-}
-
 int weft_netide_decode(const uint8_t *frame, size_t len, struct weft_netide_msg *msg)
 {
 	if (len < WEFT_NETIDE_HEADER_LEN)
 		return -ENODATA;
-	*msg = (struct weft_netide_msg){.version = frame[0],
-					.type = frame[1],
-					.len = weft_load16(frame + 2),
-					.nxid = weft_load32(frame + 4),
-					.module_id = weft_load32(frame + 8),
-					.dpid = weft_load64(frame + 12)};
+	weft_netide_read_header(frame, msg);
 	if (len != weft_netide_size(msg))
 		return -EMSGSIZE;
 	if (msg->type == WEFT_NETIDE_OTHER)
 		msg->ext_type = weft_load16(frame + WEFT_NETIDE_HEADER_LEN);
-	msg->payload = frame + payload_offset(msg->type);
+	msg->payload = frame + weft_netide_payload_offset(msg->type);
 	return 0;
-}
-
-size_t weft_netide_size(const struct weft_netide_msg *msg)
-{
-	return payload_offset(msg->type) + msg->len;
 }
 
 void weft_netide_encode(uint8_t *out, const struct weft_netide_msg *msg)
 {
-	out[0] = msg->version;
-	out[1] = msg->type;
-	weft_store16(out + 2, msg->len);
-	weft_store32(out + 4, msg->nxid);
-	weft_store32(out + 8, msg->module_id);
-	weft_store64(out + 12, msg->dpid);
+	weft_netide_write_header(out, msg);
 	if (msg->type == WEFT_NETIDE_OTHER)
 		weft_store16(out + WEFT_NETIDE_HEADER_LEN, msg->ext_type);
 	if (msg->len)
-		memmove(out + payload_offset(msg->type), msg->payload, msg->len);
+		memmove(out + weft_netide_payload_offset(msg->type), msg->payload, msg->len);
 }
 
 uint32_t weft_netide_versions(const struct weft_netide_msg *msg, uint8_t protocol)

@@ -4,6 +4,7 @@
 
 #include "weft_common.h"
 
+#define WEFT_NETIDE_1_0 0x01
 #define WEFT_NETIDE_1_4 0x05
 #define WEFT_NETIDE_HEADER_LEN 20
 
@@ -40,8 +41,45 @@ struct weft_netide_msg {
  */
 int weft_netide_decode(const uint8_t *frame, size_t len, struct weft_netide_msg *msg);
 
+/* The length field counts neither the header nor `ext_type`. */
+static inline size_t weft_netide_payload_offset(uint8_t type)
+{
+	return WEFT_NETIDE_HEADER_LEN + (type == WEFT_NETIDE_OTHER ? 2 : 0);
+}
+
 /* The length of the whole message on the wire. */
-size_t weft_netide_size(const struct weft_netide_msg *msg);
+static inline size_t weft_netide_size(const struct weft_netide_msg *msg)
+{
+	return weft_netide_payload_offset(msg->type) + msg->len;
+}
+
+/* The same, from a header in a stream. */
+static inline size_t weft_netide_measure(const uint8_t *header)
+{
+	return weft_netide_payload_offset(header[1]) + weft_load16(header + 2);
+}
+
+/* Leaves `ext_type` and `payload` at zero. */
+static inline void weft_netide_read_header(const uint8_t *header, struct weft_netide_msg *msg)
+{
+	*msg = (struct weft_netide_msg){.version = header[0],
+					.type = header[1],
+					.len = weft_load16(header + 2),
+					.nxid = weft_load32(header + 4),
+					.module_id = weft_load32(header + 8),
+					.dpid = weft_load64(header + 12)};
+}
+
+static inline void weft_netide_write_header(uint8_t *out, const struct weft_netide_msg *msg)
+{
+	out[0] = msg->version;
+	out[1] = msg->type;
+	weft_store16(out + 2, msg->len);
+	weft_store32(out + 4, msg->nxid);
+	weft_store32(out + 8, msg->module_id);
+	weft_store64(out + 12, msg->dpid);
+}
+
 /* Writes weft_netide_size() bytes. */
 void weft_netide_encode(uint8_t *out, const struct weft_netide_msg *msg);
 

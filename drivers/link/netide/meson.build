@@ -1,0 +1,2 @@
+sources = files('fifo.c', 'inward.c', 'lane.c', 'outward.c', 'roster.c', 'wires.c')
+deps = ['engine', 'netide']
