@@ -159,6 +159,8 @@ static void saving_waits_for_quiet_and_changes_nothing(void **state)
 	assert_int_equal(weft_rules_save(rig->rules, second, first.len), first.len);
 	assert_memory_equal(first.data, second, first.len);
 	assert_int_equal(rig->store->pool.used, used);
+	/* The simulated switch cannot list an unknown action. */
+	script_do(rig, MODULE_B, "delete in_port=5");
 	weft_of_flow_request_encode(request, sizeof(request), WEFT_OF_1_3, 1);
 	rig_send(rig, MODULE_A, request);
 	assert_int_equal(weft_rules_save(rig->rules, second, first.len), -EBUSY);
