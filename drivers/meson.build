@@ -4,6 +4,7 @@ drivers = [
     'stream/dpdk',
     'stream/tls',
     'link/native',
+    'link/netide',
     'link/openflow',
     'link/zmq',
     'module',

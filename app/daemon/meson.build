@@ -12,6 +12,7 @@ deps = [
     'drivers/stream/dpdk',
     'drivers/stream/tls',
     'drivers/link/native',
+    'drivers/link/netide',
     'drivers/link/openflow',
     'drivers/link/zmq',
     'drivers/module',

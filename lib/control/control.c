@@ -76,7 +76,6 @@ static int open_descriptors(struct weft_control *control, struct weft_error *err
 static int set_up(struct weft_control *control, struct weft_error *err)
 {
 	const struct weft_config *config = control->config;
-	const char *listener;
 
 	if (open_descriptors(control, err) || services_check(config, err) ||
 	    create_engine(control, err) || switches_init(control, err) ||
@@ -89,9 +88,9 @@ static int set_up(struct weft_control *control, struct weft_error *err)
 	    telemetry_register(err) || weft_engine_start(control->engine, err) ||
 	    services_start(control, err))
 		return -1;
-	for (unsigned int i = 0;
-	     (listener = weft_net_listener(weft_engine_net(control->engine), i)); i++)
-		weft_log(WEFT_LOG_NOTICE, "listening on %s", listener);
+	for (unsigned int i = 0; i < config->listen_count; i++)
+		weft_log(WEFT_LOG_NOTICE, "listening on %s",
+			 weft_net_listener(weft_engine_net(control->engine), i));
 	return 0;
 }
 

@@ -80,7 +80,7 @@ static int query_info(struct weft_control *control, struct query *query)
 		if (service->info)
 			service->info(service->state, reply);
 	listeners = weft_report_list(reply, "listeners");
-	for (unsigned int i = 0; weft_net_listener(net, i); i++)
+	for (unsigned int i = 0; i < control->config->listen_count; i++)
 		weft_report_item(listeners, weft_net_listener(net, i));
 	return 0;
 }

@@ -68,6 +68,7 @@ static void worker_destroy(struct weft_worker *worker)
 	free_ring(worker->outbox);
 	rte_mempool_free(worker->transactions);
 	tracker_free(&worker->tracker);
+	directory_free(&worker->directory);
 	tap_free(worker->tap);
 	weft_rules_store_destroy(worker->rules);
 	rte_free(worker->calls);
@@ -98,7 +99,7 @@ static bool worker_allocate(struct weft_worker *worker, int socket)
 	worker->rules = weft_rules_store_create(params->max_rules, params->rule_memory);
 	return tracker_init(&worker->tracker, params->max_xids) == 0 && worker->transactions &&
 	       worker->sessions && worker->calls && worker->inbox && worker->outbox &&
-	       worker->rules;
+	       worker->rules && directory_init(&worker->directory, params->max_switches);
 }
 
 static struct weft_worker *worker_create(struct weft_engine *engine,

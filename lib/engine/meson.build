@@ -1,6 +1,7 @@
 sources = files(
     'channel.c',
     'command.c',
+    'directory.c',
     'dispatch.c',
     'engine.c',
     'host.c',
@@ -17,6 +18,7 @@ sources = files(
     'tap.c',
     'tracker.c',
     'translation.c',
+    'trunk.c',
     'visit.c',
     'worker.c',
 )

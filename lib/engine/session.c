@@ -49,6 +49,7 @@ static void clear_away(struct weft_session *session)
 	TAILQ_REMOVE(&worker->ending, session, entry);
 	if (session->paused)
 		TAILQ_REMOVE(&worker->paused, session, wait_entry);
+	directory_remove(&worker->directory, session->dpid, session);
 	dispatch_abandon(session);
 	routes_disconnect(session, UINT64_MAX);
 	ownership_close(session);
@@ -287,6 +288,7 @@ void session_tick(struct weft_session *session)
 static void come_up(struct weft_session *session)
 {
 	session->state = SESSION_UP;
+	directory_add(&session->worker->directory, session->dpid, session);
 	session->heard = session->worker->now;
 	session->worker->made_room = true;
 	mail_log(session, WEFT_LOG_INFO, "connected with OpenFlow %s",

@@ -4,6 +4,7 @@
 
 #include <sys/queue.h>
 
+#include "directory.h"
 #include "tracker.h"
 #include "weft_counters.h"
 #include "weft_engine.h"
@@ -72,6 +73,7 @@ struct weft_session {
 	uint64_t queued;
 	uint64_t packet_ins;
 	unsigned int requests;
+	uint64_t full_since; /* when a trunk's command found no room, if none has had any since */
 	uint32_t continued; /* the xid of a request of which more parts are to come, or 0 */
 
 	struct weft_rules *rules; /* NULL unless they are tracked */
@@ -242,6 +244,8 @@ struct weft_worker {
 	uint8_t native[WEFT_OF_MAX_LEN];    /* a native module's command, where it has to be kept */
 	uint8_t to_module[WEFT_OF_MAX_LEN]; /* translated messages */
 	uint8_t from_module[WEFT_OF_MAX_LEN];
+
+	struct directory directory; /* has each session from SESSION_UP until it is cleared away */
 } CACHE_ALIGNED;
 
 struct weft_engine {
