@@ -56,6 +56,8 @@ static const struct flag flags[] = {
 	 "{tcp,tls}:HOST:PORT or dpdk[+tls]:N:ADDRESS/LEN:PORT; may repeat"},
 	{"--backends", "ENDPOINT", weft_config_set_backends, false,
 	 "for NetIDE Backends: tcp://HOST:PORT, ipc://PATH or none"},
+	{"--netide", "URI", weft_config_add_netide, false,
+	 "for Backends and a Shim without ZeroMQ, as --listen; may repeat"},
 	{"--rest", "HOST:PORT", set_rest, false, "where to serve RESTCONF"},
 	{"--log-level", "LEVEL", weft_config_set_log_level, false, "error, warning, info or debug"},
 	{"--check", NULL, set_check, false, "check the flags and files, then exit"},
@@ -117,6 +119,7 @@ static int apply_flags(struct weft_config *config, const struct weft_args *args,
 		       struct weft_error *err)
 {
 	bool listens = false;
+	bool netides = false;
 
 	for (int i = 1; i < args->count; i++) {
 		const struct flag *flag = find_flag(args->values[i], err);
@@ -130,6 +133,10 @@ static int apply_flags(struct weft_config *config, const struct weft_args *args,
 		if (flag->set == weft_config_add_listen && !listens) {
 			weft_config_clear_listen(config);
 			listens = true;
+		}
+		if (flag->set == weft_config_add_netide && !netides) {
+			weft_config_clear_netide(config);
+			netides = true;
 		}
 		rc = flag->set(config, value, err);
 		if (rc)
@@ -155,14 +162,19 @@ int weft_config_read(struct weft_config *config, const struct weft_args *args,
 	rc = weft_config_read_keys(config, err);
 	if (rc == 0)
 		rc = apply_flags(config, args, false, err);
-	return rc ? rc
-		  : weft_net_check_tls(&config->engine.tls, config->listen, config->listen_count,
-				       err);
+	if (rc == 0)
+		rc = weft_net_check_tls(&config->engine.tls, config->listen, config->listen_count,
+					err);
+	if (rc || !config->netide.listen_count)
+		return rc;
+	return weft_net_check_tls(&config->engine.tls, config->netide.listen,
+				  config->netide.listen_count, err);
 }
 
 void weft_config_free(struct weft_config *config)
 {
 	weft_config_clear_listen(config);
+	weft_config_clear_netide(config);
 	weft_json_free(config->doc);
 	free(config->path);
 	free(config->composition);

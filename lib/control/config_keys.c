@@ -86,6 +86,37 @@ static int read_strings(struct weft_config *config, const struct key *key, struc
 	return 0;
 }
 
+static int read_strings_or_null(struct weft_config *config, const struct key *key,
+				struct weft_json value, struct weft_error *err)
+{
+	return weft_json_is_null(value) ? 0 : read_strings(config, key, value, err);
+}
+
+static int read_netide_modules(struct weft_config *config, WEFT_UNUSED const struct key *key,
+			       struct weft_json value, struct weft_error *err)
+{
+	const char *id = "";
+
+	if (weft_json_is_null(value))
+		return 0;
+	if (weft_json_array(value, err))
+		return -EINVAL;
+	for (size_t i = 0; i < weft_json_count(value); i++)
+		if (weft_json_string(weft_json_at(value, i), &id, err))
+			return -EINVAL;
+	config->netide.lists_modules = true;
+	config->netide.modules = value;
+	return 0;
+}
+
+/* By default the TCP link is no way around CURVE, which has been read by now. */
+static int read_netide_shim(struct weft_config *config, WEFT_UNUSED const struct key *key,
+			    struct weft_json value, struct weft_error *err)
+{
+	config->netide.shim = !config->zmq.secret_key[0];
+	return weft_json_is_null(value) ? 0 : weft_json_bool(value, &config->netide.shim, err);
+}
+
 static int read_modules(WEFT_UNUSED struct weft_config *config, WEFT_UNUSED const struct key *key,
 			struct weft_json value, struct weft_error *err)
 {
@@ -170,6 +201,9 @@ static const struct key keys[] = {
 	{"tls", "ca", "null", read_path, MEMBER(engine.tls.ca)},
 	{NULL, "tools", "{}", .read = read_tools},
 	{NULL, "curve", "null", .read = read_curve},
+	{"netide", "listen", "null", read_strings_or_null, .set = weft_config_add_netide},
+	{"netide", "modules", "null", .read = read_netide_modules},
+	{"netide", "shim", "null", .read = read_netide_shim},
 	{NULL, "workers", "1", COUNT(workers, 1, WEFT_ENGINE_MAX_WORKERS)},
 	{NULL, "spin", "false", read_bool, MEMBER(engine.spin)},
 	{NULL, "log_level", "\"info\"", read_string, .set = weft_config_set_log_level},

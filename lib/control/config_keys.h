@@ -25,6 +25,8 @@ int weft_config_read_curve(struct weft_config *config, struct weft_json value,
 			   struct weft_error *err);
 void weft_config_free_zmq(struct weft_config *config);
 
+weft_config_set_fn weft_config_add_netide;
+void weft_config_clear_netide(struct weft_config *config);
 void weft_config_clear_listen(struct weft_config *config);
 
 /* Checks the form HOST:PORT, where HOST may be * or an IPv6 address in brackets, and PORT *. */

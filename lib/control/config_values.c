@@ -93,18 +93,34 @@ int weft_config_set_backends(struct weft_config *config, const char *text, struc
 	return weft_config_set_endpoint(&config->backends, text, err);
 }
 
-int weft_config_add_listen(struct weft_config *config, const char *text, struct weft_error *err)
+static int add_uri(char **uris, unsigned int *count, const char *text, struct weft_error *err)
 {
 	char *uri;
 
-	if (config->listen_count == WEFT_CONFIG_MAX_LISTEN)
+	if (*count == WEFT_CONFIG_MAX_LISTEN)
 		return weft_fail(err, -EINVAL, "more listeners than the limit of %d",
 				 WEFT_CONFIG_MAX_LISTEN);
 	uri = copy_uri(text);
 	if (!uri)
 		return weft_fail(err, -ENOMEM, "out of memory");
-	config->listen[config->listen_count++] = uri;
+	uris[(*count)++] = uri;
 	return weft_net_check_listen(uri, err);
+}
+
+int weft_config_add_listen(struct weft_config *config, const char *text, struct weft_error *err)
+{
+	return add_uri(config->listen, &config->listen_count, text, err);
+}
+
+int weft_config_add_netide(struct weft_config *config, const char *text, struct weft_error *err)
+{
+	return add_uri(config->netide.listen, &config->netide.listen_count, text, err);
+}
+
+void weft_config_clear_netide(struct weft_config *config)
+{
+	while (config->netide.listen_count)
+		free(config->netide.listen[--config->netide.listen_count]);
 }
 
 void weft_config_clear_listen(struct weft_config *config)

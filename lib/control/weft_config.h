@@ -11,6 +11,15 @@
 
 #define WEFT_CONFIG_MAX_LISTEN 16
 
+/* NetIDE over byte streams. */
+struct weft_netide_config {
+	char *listen[WEFT_CONFIG_MAX_LISTEN];
+	unsigned int listen_count; /* 0 for off */
+	bool lists_modules;
+	struct weft_json modules; /* if so, the ids that may be announced: strings, in `doc` */
+	bool shim;		  /* a peer may be the Shim */
+};
+
 struct weft_config {
 	char *path; /* of the file, or NULL */
 	struct weft_json_doc *doc;
@@ -22,6 +31,7 @@ struct weft_config {
 	uint64_t backend_timeout; /* nanoseconds of silence after which a Backend is dead */
 	size_t backend_queued;	  /* bytes that may wait for one Backend, or for the Shim */
 	struct weft_zmq_config zmq;
+	struct weft_netide_config netide;
 	enum weft_log_level log_level;
 	unsigned int workers; /* used when there are no EAL options */
 	struct weft_engine_params engine;

@@ -35,13 +35,32 @@ static struct announced *find_announced(const struct router *router, const char 
 	return NULL;
 }
 
+static void write_roster(const struct backend *backend)
+{
+	for (unsigned int i = 0; i < backend->module_count; i++) {
+		const struct announced *module = &backend->modules[i];
+
+		roster_set_module(backend->roster, i, module->id,
+				  module->remote ? module->remote->link.id : 0);
+	}
+	roster_set(backend->roster, backend->id, backend->module_count, backend->additions);
+}
+
+static void set_way(struct remote *remote, uint64_t way)
+{
+	/* Pairs with the acquire in send_event(). */
+	__atomic_store_n(&remote->way, way, __ATOMIC_RELEASE);
+}
+
 /* Tells the workers that the module starts afresh, or is down. */
 static void restart(const struct router *router, struct remote *remote)
 {
 	const struct backend *backend = remote->announced ? remote->announced->backend : NULL;
+	uint32_t versions = backend && !backend->dead ? backend->versions : 0;
+	const struct wire *wire = versions ? backend->peer.wire : NULL;
 
-	weft_engine_set_link(weft_control_engine(router->control), &remote->link,
-			     backend && !backend->dead ? backend->versions : 0, true);
+	set_way(remote, wire ? (uint64_t)remote->announced->id << 32 | wire_index(wire) : 0);
+	weft_engine_set_link(weft_control_engine(router->control), &remote->link, versions, true);
 }
 
 static void restart_all(const struct router *router, const struct backend *backend)
@@ -56,6 +75,7 @@ static void restart_all(const struct router *router, const struct backend *backe
 /* Ties the links that name `name` to `module`, or to none. The newest takes its commands. */
 static bool tie(const struct router *router, const char *name, struct announced *module)
 {
+	const struct backend *backend;
 	struct remote *remote;
 	bool found = false;
 
@@ -65,12 +85,17 @@ static bool tie(const struct router *router, const char *name, struct announced 
 		if (remote->announced)
 			remote->announced->remote = NULL;
 		remote->announced = found ? NULL : module;
-		restart(router, remote);
 		found = true;
 	}
 	LIST_FOREACH(remote, &router->remotes, entry)
 		if (module && remote->announced == module)
 			module->remote = remote;
+	/* First, as a worker may have the answer to an event as soon as it has sent one. */
+	TAILQ_FOREACH(backend, &router->backends, entry)
+		write_roster(backend);
+	LIST_FOREACH(remote, &router->remotes, entry)
+		if (strcmp(remote->name, name) == 0)
+			restart(router, remote);
 	return found;
 }
 
@@ -83,8 +108,10 @@ void remote_attach(struct router *router, struct remote *remote)
 
 void remote_detach(struct remote *remote)
 {
-	if (remote->announced)
+	if (remote->announced) {
 		remote->announced->remote = NULL;
+		write_roster(remote->announced->backend);
+	}
 	LIST_REMOVE(remote, entry);
 }
 
@@ -93,6 +120,7 @@ static void backend_free(struct router *router, struct backend *backend)
 	for (unsigned int i = 0; i < backend->module_count; i++)
 		if (backend->modules[i].remote)
 			tie(router, backend->modules[i].name, NULL);
+	roster_set(backend->roster, 0, 0, false);
 	TAILQ_REMOVE(&router->backends, backend, entry);
 	router->backend_count--;
 	free(backend);
@@ -125,10 +153,10 @@ void backend_remove(struct router *router, struct backend *backend, const char *
 	backend_free(router, backend);
 }
 
-void backend_heard(struct router *router, struct backend *backend)
+void backend_heard(struct router *router, struct backend *backend, uint64_t messages)
 {
 	backend->heard = router->now;
-	backend->messages++;
+	backend->messages += messages;
 	if (!backend->dead)
 		return;
 	WEFT_LOG_LIMITED(WEFT_LOG_INFO, "Backend %s is back", backend->name);
@@ -142,14 +170,19 @@ static bool owes_heartbeats(struct backend *backend)
 	return backend->beats || !backend_module(backend, backend->id);
 }
 
-void backends_expire(struct router *router)
+void backends_expire(struct router *router, bool on_tcp)
 {
 	struct backend *backend;
 
-	TAILQ_FOREACH(backend, &router->backends, entry)
+	TAILQ_FOREACH(backend, &router->backends, entry) {
+		if (on_tcp != (backend->peer.wire != NULL))
+			continue;
+		if (on_tcp)
+			tcp_note_signs_of_life(router, backend);
 		if (router->now - backend->heard > router->config->backend_timeout &&
 		    owes_heartbeats(backend))
 			backend_die(router, backend, "no heartbeat within backends.timeout_ms");
+	}
 }
 
 bool backend_send(struct router *router, struct backend *backend, struct weft_netide_msg *msg)
@@ -182,6 +215,12 @@ static struct backend *add_backend(struct router *router, const struct peer *pee
 	backend->id = ++router->last_id;
 	backend->heard = router->now;
 	memcpy(backend->name, name, strlen(name) + 1);
+	backend->roster = peer->wire ? wire_roster(peer->wire) : &backend->own_roster;
+	if (peer->wire) {
+		backend->wire_messages = wire_messages(peer->wire);
+		wire_set_version(peer->wire, peer->version);
+	}
+	write_roster(backend);
 	TAILQ_INSERT_TAIL(&router->backends, backend, entry);
 	router->backend_count++;
 	WEFT_LOG_LIMITED(WEFT_LOG_INFO, "Backend %s has announced itself", name);
@@ -194,9 +233,8 @@ static bool may_announce(struct router *router, const struct backend *backend, c
 		return true;
 	router->drops[DROP_UNAUTHORIZED]++;
 	WEFT_LOG_LIMITED(
-		WEFT_LOG_WARNING,
-		"Backend %s may not run the module %s; see its key's modules in curve.clients",
-		backend->name, name);
+		WEFT_LOG_WARNING, "Backend %s may not run the module %s; see %s", backend->name,
+		name, backend->peer.wire ? "netide.modules" : "its key's modules in curve.clients");
 	return false;
 }
 
@@ -356,6 +394,7 @@ void backend_hello(struct router *router, struct backend *backend,
 	backend->offered =
 		offered & with_translation(router, offered, router->config->engine.versions);
 	backend->additions = weft_netide_versions(msg, WEFT_NETIDE_MGMT) >> WEFT_ADDITIONS & 1;
+	write_roster(backend);
 	backend_negotiate(router, backend);
 	if (backend->versions || (backend->offered && !spoken))
 		return;

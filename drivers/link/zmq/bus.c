@@ -118,6 +118,13 @@ unsigned int bus_drain_tap(struct router *router)
 	return total;
 }
 
+void bus_catch_up(struct router *router)
+{
+	if (!router->tap_drained)
+		bus_drain_tap(router);
+	router->tap_drained = true;
+}
+
 /* An XPUB socket tells of a topic's first subscriber, and of its last one's leaving. */
 static void take_subscription(struct router *router, const uint8_t *news, int len)
 {

@@ -113,6 +113,18 @@ static char *endpoint_variable(const char *bound, bool *ok)
 	return text(ok, "WEFT_BACKEND_ENDPOINT=%s", bound);
 }
 
+/* The same for the TCP link. It is empty if that has no plain kernel socket. */
+static char *tcp_variable(const char *name, const char *bound, bool *ok)
+{
+	const char *any_ipv4 = bound ? after(bound, "tcp:0.0.0.0:") : NULL;
+	const char *any_ipv6 = bound ? after(bound, "tcp:[::]:") : NULL;
+
+	if (any_ipv4 || any_ipv6)
+		return text(ok, "%s=tcp:%s:%s", name, any_ipv4 ? "127.0.0.1" : "[::1]",
+			    any_ipv4 ?: any_ipv6);
+	return text(ok, "%s=%s", name, bound ?: "");
+}
+
 struct supervised *command_make(const struct router *router,
 				const struct weft_link_request *request)
 {
@@ -127,11 +139,14 @@ struct supervised *command_make(const struct router *router,
 	module->name = text(&ok, "%s", request->id);
 	module->folder = text(&ok, "%.*s.", folder_len(request->composition), request->composition);
 	set_argv(module->argv, request, &ok);
-	module->variables[0] = endpoint_variable(router->link.bound, &ok);
+	module->variables[0] =
+		router->link.socket ? endpoint_variable(router->link.bound, &ok)
+				    : tcp_variable("WEFT_BACKEND_ENDPOINT", router->tcp_uri, &ok);
 	module->variables[1] = text(&ok, "WEFT_MODULE_ID=%s", request->id);
 	module->variables[2] = text(&ok, "WEFT_CURVE_ENGINE_KEY=%s", router->public_key);
 	module->variables[3] = text(&ok, "WEFT_CURVE_PUBLIC_KEY=%s", module->public_key);
 	module->variables[4] = text(&ok, "WEFT_CURVE_SECRET_KEY=%s", secret_key);
+	module->variables[5] = tcp_variable("WEFT_NETIDE_URI", router->tcp_uri, &ok);
 	module->child = (struct weft_child){.module = module->name,
 					    .folder = module->folder,
 					    .argv = module->argv,

@@ -78,6 +78,8 @@ bool curve_allows_module(const struct router *router, const struct peer *peer, c
 	struct weft_error err;
 	const char *listed = "";
 
+	if (peer->wire)
+		return tcp_allows_module(router, name);
 	if (!curve_is_on(router) || (module && strcmp(module->name, name) == 0))
 		return true;
 	for (size_t i = 0; client && i < weft_json_count(client->modules); i++)
@@ -91,6 +93,8 @@ bool curve_allows_shim(const struct router *router, const struct peer *peer)
 {
 	const struct weft_curve_client *client = find_client(router, peer->key);
 
+	if (peer->wire)
+		return router->config->netide.shim;
 	return !curve_is_on(router) || (client && client->shim);
 }
 

@@ -2,6 +2,8 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include <rte_common.h>
+
 #include "shim.h"
 #include "supervisor.h"
 #include "weft_report.h"
@@ -11,11 +13,22 @@
 /* A command, and the failure of its call if it cannot be passed on. */
 #define MAILS_PER_MESSAGE 2
 
-static const struct weft_link_ops ops = {.send = weft_link_relay};
+/* On a worker. */
+static bool send_event(struct weft_link *link, struct weft_worker *worker,
+		       const struct weft_delivery *delivery)
+{
+	const struct remote *remote = WEFT_CONTAINER(link, struct remote, link);
+	uint64_t way = __atomic_load_n(&remote->way, __ATOMIC_ACQUIRE);
+
+	return way ? wires_deliver(remote->wires, (uint32_t)way, way >> 32, worker, delivery)
+		   : weft_link_relay(link, worker, delivery);
+}
+
+static const struct weft_link_ops ops = {.send = send_event};
 
 static int check(const struct weft_link_request *request, struct weft_error *err)
 {
-	if (!request->config->backends)
+	if (!request->config->backends && !request->config->netide.listen_count)
 		return weft_fail(err, -EINVAL,
 				 "it is to be announced by a Backend, but the Backend link is off; "
 				 "give --backends an endpoint");
@@ -30,6 +43,7 @@ static void stop(void *state)
 	supervisor_finish(state);
 	shim_stop(state);
 	backends_free(state);
+	wires_destroy(((struct router *)state)->wires);
 	sockets_close(state);
 	free(state);
 }
@@ -45,7 +59,7 @@ static int start(struct weft_control *control, const struct weft_config *config,
 	router->config = config;
 	TAILQ_INIT(&router->backends);
 	TAILQ_INIT(&router->supervised);
-	if (sockets_open(router, err) || shim_start(router, err)) {
+	if (sockets_open(router, err) || shim_start(router, err) || tcp_start(router, err)) {
 		stop(router);
 		return -EINVAL;
 	}
@@ -70,6 +84,7 @@ static struct weft_link *open_link(void *state, const struct weft_link_request *
 		return NULL;
 	}
 	remote->link.ops = &ops;
+	remote->wires = ((struct router *)state)->wires;
 	memcpy(remote->name, request->id, size);
 	return &remote->link;
 }
@@ -107,27 +122,14 @@ static void describe_link(const struct weft_link *link, struct rte_tel_data *dic
 static bool send_to(struct router *router, const struct announced *module,
 		    const struct weft_mail *mail)
 {
-	static const char switch_down[] = "{\"event\":\"connectionDown\"}";
-	struct backend *backend = module->backend;
-	struct weft_netide_msg msg = {.type = WEFT_NETIDE_OPENFLOW,
-				      .nxid = mail->nxid,
-				      .module_id = mail->address ? mail->address : module->id,
-				      .dpid = mail->dpid,
-				      .payload = mail->data};
+	const struct weft_delivery delivery = {.dpid = mail->dpid,
+					       .nxid = mail->nxid,
+					       .address = mail->address,
+					       .message = mail->data};
+	struct weft_netide_msg msg;
+	int error = roster_write(module->backend->roster, module->id, &delivery, &msg);
 
-	/* A reply is for the one that asked, and not for a Backend that has taken its place. */
-	if (msg.module_id != module->id && msg.module_id != backend->id)
-		return false;
-	if (mail->data) {
-		msg.len = weft_of_len(mail->data);
-	} else if (backend->additions) {
-		msg.type = WEFT_NETIDE_MGMT;
-		msg.payload = (const uint8_t *)switch_down;
-		msg.len = sizeof(switch_down) - 1;
-	} else {
-		return true; /* NetIDE has no word for it */
-	}
-	return backend_send(router, backend, &msg);
+	return error ? error == -ENOENT : backend_send(router, module->backend, &msg);
 }
 
 static void deliver(void *state, struct weft_link *link, const struct weft_mail *mail)
@@ -136,10 +138,8 @@ static void deliver(void *state, struct weft_link *link, const struct weft_mail 
 	struct router *router = state;
 
 	/* So that tools see a switch's event before they see it passed on. */
-	if (WEFT_UNLIKELY(router->topics) && !router->tap_drained) {
-		router->tap_drained = true;
-		bus_drain_tap(router);
-	}
+	if (WEFT_UNLIKELY(router->topics))
+		bus_catch_up(router);
 	if (module && !module->backend->dead && module->backend->versions &&
 	    send_to(router, module, mail))
 		return;
@@ -160,32 +160,29 @@ static void switch_up(void *state)
 static unsigned int poll_link(struct router *router, unsigned int room)
 {
 	unsigned int sent = shim_poll(router);
+	unsigned int wired = tcp_poll(router, RTE_MIN((room + 3) / 4, (unsigned int)BURST));
 	unsigned int taken = 0;
 
-	while (router->link.socket && taken < BURST && taken * MAILS_PER_MESSAGE < room) {
+	while (router->link.socket && taken < BURST && (wired + taken) * MAILS_PER_MESSAGE < room) {
 		struct peer peer;
 		int len = socket_receive(router, &router->link, &peer, NULL);
 
 		if (len < 0) {
 			/* Only now is it certain that no heartbeat waits unread. */
-			backends_expire(router);
+			backends_expire(router, false);
 			break;
 		}
 		inbound_take(router, &peer, len);
 		taken++;
 	}
 	shim_flush(router);
-	return sent + taken;
+	return sent + wired + taken;
 }
 
-static unsigned int poll_sockets(void *state, uint64_t now, unsigned int room)
+static unsigned int poll_sockets(struct router *router, unsigned int room)
 {
-	struct router *router = state;
 	unsigned int taken;
 
-	router->now = now;
-	supervisor_poll(router);
-	topology_poll(router);
 	if (router->epoll_fd < 0)
 		return poll_link(router, room);
 	sockets_look(router);
@@ -196,6 +193,20 @@ static unsigned int poll_sockets(void *state, uint64_t now, unsigned int room)
 	taken += curve_poll(router);
 	taken += management_poll(router);
 	return taken + bus_poll(router);
+}
+
+static unsigned int poll_all(void *state, uint64_t now, unsigned int room)
+{
+	struct router *router = state;
+	unsigned int taken;
+
+	router->now = now;
+	supervisor_poll(router);
+	topology_poll(router);
+	taken = poll_sockets(router, room);
+	if (router->wires)
+		wires_flush(router->wires);
+	return taken;
 }
 
 static int wait_fd(void *state)
@@ -214,6 +225,7 @@ static void info(void *state, struct rte_tel_data *dict)
 			 : router->topics		      ? "subscribed"
 							      : "idle");
 	weft_report_text(dict, "shim", router->shim->greeted ? "up" : "absent");
+	weft_report_number(dict, "netide_connections", wires_count(router->wires));
 	weft_report_number(dict, "injections", router->injections);
 }
 
@@ -228,6 +240,11 @@ static void describe(void *state, struct rte_tel_data *peers)
 		struct rte_tel_data *list;
 
 		weft_report_text(dict, "name", backend->name);
+		weft_report_text(dict, "link", backend->peer.wire ? "tcp" : "zmq");
+		if (backend->peer.wire) {
+			weft_report_number(dict, "worker", wire_home(backend->peer.wire));
+			weft_report_number(dict, "held", wire_is_held(backend->peer.wire));
+		}
 		weft_report_number(dict, "id", backend->id);
 		weft_report_text(dict, "state", backend->versions ? "up" : "starting");
 		weft_report_number(dict, "silent_ms", (router->now - backend->heard) / WEFT_MS);
@@ -250,7 +267,7 @@ static void drops(void *state, weft_counter_fn *report, void *arg)
 	const struct router *router = state;
 
 	for (size_t i = 0; i < WEFT_DIM(names); i++)
-		report(arg, names[i], router->drops[i]);
+		report(arg, names[i], router->drops[i] + tcp_drops(router, i));
 }
 
 static struct weft_link_driver driver = {
@@ -266,7 +283,7 @@ static struct weft_link_driver driver = {
 	.describe_link = describe_link,
 	.deliver = deliver,
 	.switch_up = switch_up,
-	.poll = poll_sockets,
+	.poll = poll_all,
 	.wait_fd = wait_fd,
 	.info = info,
 	.describe = describe,

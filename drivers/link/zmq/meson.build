@@ -13,8 +13,10 @@ sources = files(
     'ring.c',
     'shim.c',
     'shim_switch.c',
+    'shim_wire.c',
     'socket.c',
     'supervisor.c',
+    'tcp.c',
     'topology.c',
 )
 deps = ['control', 'jansson', 'netide', 'zmq']

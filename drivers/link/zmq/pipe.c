@@ -4,7 +4,6 @@
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/eventfd.h>
 #include <sys/queue.h>
 
 #include <rte_common.h>
@@ -50,7 +49,8 @@ struct pipes {
 	const struct weft_stream_handler *handler;
 	size_t high_water;
 	size_t max_queued;
-	int wake_fd;
+	void (*tell)(void *arg);
+	void *tell_arg;
 	bool news;		  /* for the control lcore */
 	LIST_HEAD(, pipe) closed; /* until their workers have ended them */
 	unsigned int lane_count;
@@ -214,7 +214,7 @@ static void flush_lane(void *state, unsigned int poller, uint64_t now WEFT_UNUSE
 		__atomic_store_n(&pipe->ended, true, __ATOMIC_RELEASE);
 	}
 	if (raise_flag(&lane->pipes->news))
-		eventfd_write(lane->pipes->wake_fd, 1);
+		lane->pipes->tell(lane->pipes->tell_arg);
 }
 
 static uint64_t idle_for(const void *state, unsigned int poller)
@@ -287,25 +287,29 @@ static const struct weft_stream_driver driver = {.wakes = true,
 						 .idle_for = idle_for,
 						 .closing = none_closing};
 
-struct pipes *pipes_start(struct weft_engine *engine, struct weft_error *err)
+struct pipes *pipes_start(struct weft_engine *engine, void (*tell)(void *arg), void *arg,
+			  struct weft_error *err)
 {
 	const struct weft_stream_handler *handler;
 	struct pipes *pipes = weft_engine_attach(engine, &driver, &handler, err);
 
 	if (!pipes)
 		return NULL;
-	/* A worker reads neither until it has a pipe. */
+	/* A worker reads none of these until it has a pipe. */
 	pipes->handler = handler;
-	pipes->wake_fd = weft_engine_wake_fd(engine);
+	pipes->tell = tell;
+	pipes->tell_arg = arg;
 	return pipes;
 }
 
 bool pipes_have_news(struct pipes *pipes)
 {
-	bool news = take_flag(&pipes->news);
+	return take_flag(&pipes->news);
+}
 
+void pipes_sweep(struct pipes *pipes)
+{
 	sweep(pipes, false);
-	return news;
 }
 
 void pipes_flush(struct pipes *pipes)

@@ -1,6 +1,6 @@
 /*
  * Streams between the control lcore and the workers, so that a Shim's switch is an ordinary
- * session. These functions are for the control lcore.
+ * session. These functions are for that lcore, or for whoever holds the Shim's lock.
  */
 #ifndef WEFT_LINK_ZMQ_PIPE_H
 #define WEFT_LINK_ZMQ_PIPE_H
@@ -10,10 +10,16 @@
 struct pipes;
 struct pipe;
 
-/* Only from now on do the workers look for pipes. The engine owns the result. */
-struct pipes *pipes_start(struct weft_engine *engine, struct weft_error *err);
+/*
+ * Only from now on do the workers look for pipes. The engine owns the result. A worker calls `tell`
+ * when there is news.
+ */
+struct pipes *pipes_start(struct weft_engine *engine, void (*tell)(void *arg), void *arg,
+			  struct weft_error *err);
 /* Whether a worker has written to a pipe or ended one, since the last call. */
 bool pipes_have_news(struct pipes *pipes);
+/* Frees those that both ends have given up. */
+void pipes_sweep(struct pipes *pipes);
 /* Wakes the workers whose pipes have changed. */
 void pipes_flush(struct pipes *pipes);
 

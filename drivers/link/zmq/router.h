@@ -1,4 +1,4 @@
-/* The ZeroMQ link: NetIDE's Backends and tools, served by the control lcore. */
+/* NetIDE's Backends and tools, on ZeroMQ or the TCP link, as served by the control lcore. */
 #ifndef WEFT_LINK_ZMQ_ROUTER_H
 #define WEFT_LINK_ZMQ_ROUTER_H
 
@@ -6,12 +6,12 @@
 
 #include <jansson.h>
 
+#include "../netide/wires.h"
 #include "weft_link_driver.h"
 #include "weft_netide.h"
 #include "weft_tap.h"
 
 #define MAX_BACKENDS 64
-#define MAX_BACKEND_MODULES 64
 #define MAX_NAME_LEN 255
 /* Of an injected message's target, only this much counts. */
 #define TARGET_LEN 2
@@ -30,6 +30,8 @@
 	X(UNKNOWN, backend_unknown) \
 	X(UNSUPPORTED, backend_unsupported) \
 	X(FOREIGN_MODULE, backend_foreign_module) \
+	X(NO_SWITCH, backend_unknown_switch) \
+	X(TOO_MANY, backend_too_many) \
 	X(QUEUE_FULL, backend_queue_full) \
 	X(GONE, backend_gone) \
 	X(DEAD, backend_dead) \
@@ -47,12 +49,6 @@
 #define AS_ROUTER_DROP(constant, name) DROP_##constant,
 enum router_drop { ROUTER_DROPS(AS_ROUTER_DROP) ROUTER_DROP_KINDS };
 /* clang-format on */
-
-/* For "no id", Ryu's Backend sends 0 and the Java ones -1. */
-static inline bool is_id(uint32_t id)
-{
-	return id && id != UINT32_MAX;
-}
 
 /* As the bus numbers them. */
 enum direction {
@@ -72,6 +68,7 @@ struct endpoint {
 
 /* Where a message came from, and how to answer in kind. */
 struct peer {
+	struct wire *wire; /* NULL on ZeroMQ */
 	uint8_t identity[255];
 	uint8_t identity_len;
 	bool delimited; /* an empty frame comes before its messages */
@@ -82,7 +79,7 @@ struct peer {
 
 static inline bool same_identity(const struct peer *a, const struct peer *b)
 {
-	return a->identity_len == b->identity_len &&
+	return a->wire == b->wire && a->identity_len == b->identity_len &&
 	       memcmp(a->identity, b->identity, a->identity_len) == 0;
 }
 
@@ -99,6 +96,8 @@ static inline bool protocols_any(const struct protocols *protocols)
 /* A module that the composition expects some Backend to announce. */
 struct remote {
 	struct weft_link link;
+	struct wires *wires;
+	uint64_t way; /* for the workers: its module id above its wire's index, or 0 for ZeroMQ */
 	struct announced *announced;   /* NULL until one has */
 	struct supervised *supervised; /* NULL unless Weft starts its Backend */
 	LIST_ENTRY(remote) entry;
@@ -136,6 +135,9 @@ struct backend {
 	bool dead; /* it is remembered, as a Backend that was only frozen does not announce again */
 	uint64_t heard;
 	uint64_t messages;
+	uint64_t wire_messages; /* of those, the ones that the workers took */
+	struct roster *roster;	/* its wire's, or else the next */
+	struct roster own_roster;
 	bool watching; /* its own `watch` is on, or a module's */
 	struct watch watch;
 	unsigned int module_count;
@@ -165,6 +167,10 @@ struct router {
 	uint64_t next_topology;
 	LIST_HEAD(, backlog) backlogs;
 	struct shim *shim;
+	struct wires *wires; /* NULL without the TCP link */
+	const char *tcp_uri; /* its first plain kernel socket, or NULL */
+	uint64_t next_tcp_look;
+	uint64_t idle_since[MAX_WIRES]; /* for each that has no use; else 0 */
 	uint64_t drops[ROUTER_DROP_KINDS];
 	struct weft_tapped tapped;
 	uint8_t inbound[WEFT_NETIDE_HEADER_LEN + 2 + UINT16_MAX];
@@ -201,6 +207,14 @@ void backlogs_free(struct router *router);
 
 /* Each *_poll() takes a burst of its socket's input, and returns how much. */
 
+/* tcp.c */
+int tcp_start(struct router *router, struct weft_error *err);
+bool tcp_allows_module(const struct router *router, const char *name);
+void tcp_note_signs_of_life(struct router *router, struct backend *backend);
+unsigned int tcp_poll(struct router *router, unsigned int room);
+/* The workers' part of a count. */
+uint64_t tcp_drops(const struct router *router, enum router_drop reason);
+
 /* curve.c */
 static inline bool curve_is_on(const struct router *router)
 {
@@ -217,8 +231,10 @@ unsigned int curve_poll(struct router *router);
 /* bus.c */
 int bus_start(struct router *router, struct weft_error *err);
 unsigned int bus_poll(struct router *router);
-/* These three are for a bus that has `topics`. */
+/* These four are for a bus that has `topics`. */
 unsigned int bus_drain_tap(struct router *router);
+/* The same, once between two polls. */
+void bus_catch_up(struct router *router);
 void bus_show(struct router *router, enum direction direction, const struct peer *peer,
 	      const uint8_t *message, size_t len);
 void bus_tell_loss(struct router *router, const struct backend *backend, const char *why);
@@ -244,10 +260,11 @@ void backend_hello(struct router *router, struct backend *backend,
 void backend_negotiate(struct router *router, struct backend *backend);
 /* Answers again those for which the relayed protocols have changed. */
 void backends_update_protocols(struct router *router);
-void backend_heard(struct router *router, struct backend *backend);
+void backend_heard(struct router *router, struct backend *backend, uint64_t messages);
 /* For a Backend that cannot come back. */
 void backend_remove(struct router *router, struct backend *backend, const char *why);
-void backends_expire(struct router *router);
+/* Those on one of the two links, when nothing waits unread on it. */
+void backends_expire(struct router *router, bool on_tcp);
 void backends_free(struct router *router);
 void remote_attach(struct router *router, struct remote *remote);
 void remote_detach(struct remote *remote);

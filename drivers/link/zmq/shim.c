@@ -24,6 +24,7 @@ int shim_start(struct router *router, struct weft_error *err)
 	if (!router->shim)
 		return weft_fail(err, -ENOMEM, "out of memory");
 	router->shim->peer = usual;
+	router->shim->lock = (pthread_mutex_t)PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
 	TAILQ_INIT(&router->shim->switches);
 	return 0;
 }
@@ -51,7 +52,10 @@ void shim_lose(struct router *router, const char *why)
 	if (shim->greeted) {
 		WEFT_LOG_LIMITED(WEFT_LOG_WARNING, "the Shim is lost, with its switches: %s", why);
 		router->drops[DROP_SHIM_LOST]++;
+		shim_set_wire(router, NULL);
+		shim_lock(shim);
 		shim_switches_drop(router);
+		shim_unlock(shim);
 		relay_fail_all(router);
 	}
 	shim->peer = usual;
@@ -65,7 +69,7 @@ static void watch_connections(struct router *router)
 {
 	struct shim *shim = router->shim;
 
-	if (shim->monitor)
+	if (shim->monitor || shim->peer.wire)
 		return;
 	shim->monitor = zmq_socket(router->context, ZMQ_PAIR);
 	if (shim->monitor && zmq_connect(shim->monitor, MONITOR) == 0)
@@ -84,7 +88,7 @@ static void note_closed_connections(struct router *router)
 		char address;
 
 		zmq_recv(shim->monitor, &address, sizeof(address), ZMQ_DONTWAIT);
-		if (shim->present && event.connection == shim->peer.connection)
+		if (shim->present && !shim->peer.wire && event.connection == shim->peer.connection)
 			shim_lose(router, "its connection has closed");
 	}
 }
@@ -148,6 +152,7 @@ static void take_hello(struct router *router, const struct weft_netide_msg *msg,
 		WEFT_LOG_LIMITED(WEFT_LOG_INFO, "a Shim has connected");
 	shim->greeted = true;
 	shim->additions = additions;
+	shim_set_wire(router, shim->peer.wire);
 	shim_switches_expect_repeat(router);
 	if (!is_answer)
 		send_hello(router);
@@ -206,11 +211,22 @@ bool shim_is_sender(const struct router *router, const struct peer *peer,
 		    const struct weft_netide_msg *msg)
 {
 	return same_identity(peer, &usual) || same_identity(peer, &router->shim->peer) ||
-	       (msg->type == WEFT_NETIDE_HELLO && !is_id(msg->module_id) && curve_is_on(router) &&
-		curve_allows_shim(router, peer));
+	       (msg->type == WEFT_NETIDE_HELLO && !is_id(msg->module_id) &&
+		(peer->wire || (curve_is_on(router) && curve_allows_shim(router, peer))));
 }
 
-void shim_take(struct router *router, const struct peer *peer, const struct weft_netide_msg *msg)
+/* On the TCP link, the earlier Shim can be told that it is one no longer. */
+static void replace(struct router *router, const struct peer *peer)
+{
+	struct wire *earlier = router->shim->peer.wire;
+
+	if (earlier && earlier != peer->wire)
+		wire_close(earlier);
+	shim_lose(router, "a Shim has started anew");
+}
+
+static void take_locked(struct router *router, const struct peer *peer,
+			const struct weft_netide_msg *msg)
 {
 	struct shim *shim = router->shim;
 	bool hello = msg->type == WEFT_NETIDE_HELLO;
@@ -221,7 +237,8 @@ void shim_take(struct router *router, const struct peer *peer, const struct weft
 		if (same_identity(peer, &shim->peer))
 			shim_lose(router, "a client with another key has its identity");
 		refuse(router, peer, DROP_UNAUTHORIZED,
-		       "its key needs \"shim\": true in curve.clients");
+		       peer->wire ? "netide.shim does not allow one on the TCP link"
+				  : "its key needs \"shim\": true in curve.clients");
 		return;
 	}
 	if (router->topics && msg->type != WEFT_NETIDE_OPENFLOW)
@@ -231,7 +248,7 @@ void shim_take(struct router *router, const struct peer *peer, const struct weft
 		note_closed_connections(router);
 	if (shim->present && (additions || !same_identity(peer, &shim->peer) ||
 			      (peer->connection && peer->connection != shim->peer.connection)))
-		shim_lose(router, "a Shim has started anew");
+		replace(router, peer);
 	known = shim->present;
 	if (!known)
 		shim->peer = *peer;
@@ -246,6 +263,13 @@ void shim_take(struct router *router, const struct peer *peer, const struct weft
 	take_message(router, msg);
 }
 
+void shim_take(struct router *router, const struct peer *peer, const struct weft_netide_msg *msg)
+{
+	shim_lock(router->shim);
+	take_locked(router, peer, msg);
+	shim_unlock(router->shim);
+}
+
 static bool wants_more(const struct router *router)
 {
 	struct protocols wanted = relay_wanted(router);
@@ -255,28 +279,58 @@ static bool wants_more(const struct router *router)
 	return !router->shim->additions && protocols_any(&wanted);
 }
 
+static void look(struct router *router)
+{
+	struct shim *shim = router->shim;
+
+	shim->next_look = router->now + LOOK_INTERVAL;
+	note_closed_connections(router);
+	/* Ryu's Shim is silent until it is asked, so there may be one at any time. */
+	if (shim->greeted ? wants_more(router) : router->now - shim->asked_at >= HELLO_INTERVAL)
+		send_hello(router);
+	shim_lock(shim);
+	shim_switches_tick(router);
+	if (shim->pipes)
+		pipes_sweep(shim->pipes);
+	shim_unlock(shim);
+	backends_update_protocols(router);
+}
+
+/* One round for what the wire's home has left, and then it goes on by itself. */
+static unsigned int answer_call(struct router *router)
+{
+	struct shim *shim = router->shim;
+	unsigned int sent;
+
+	if (!__atomic_exchange_n(&shim->called, false, __ATOMIC_RELAXED))
+		return 0;
+	shim_lock(shim);
+	sent = shim_switches_send(router);
+	shim_unlock(shim);
+	wire_poke(shim->wire);
+	return sent;
+}
+
 unsigned int shim_poll(struct router *router)
 {
 	struct shim *shim = router->shim;
 
-	if (router->link.socket && router->now >= shim->next_look) {
-		shim->next_look = router->now + LOOK_INTERVAL;
-		note_closed_connections(router);
-		/* Ryu's Shim is silent until it is asked, so there may be one at any time. */
-		if (shim->greeted ? wants_more(router)
-				  : router->now - shim->asked_at >= HELLO_INTERVAL)
-			send_hello(router);
-		shim_switches_tick(router);
-		backends_update_protocols(router);
-	}
+	if (router->now >= shim->next_look)
+		look(router);
 	if (!shim->pipes)
 		return 0;
+	if (shim->wire)
+		return answer_call(router);
+	/* With no wire, no worker gets further than the lock. */
 	shim->unsent |= pipes_have_news(shim->pipes);
 	return shim->unsent ? shim_switches_send(router) : 0;
 }
 
 void shim_flush(const struct router *router)
 {
-	if (router->shim->pipes)
-		pipes_flush(router->shim->pipes);
+	if (!router->shim->pipes)
+		return;
+	shim_lock(router->shim);
+	pipes_flush(router->shim->pipes);
+	shim_unlock(router->shim);
 }

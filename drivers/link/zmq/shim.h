@@ -2,6 +2,8 @@
 #ifndef WEFT_LINK_ZMQ_SHIM_H
 #define WEFT_LINK_ZMQ_SHIM_H
 
+#include <pthread.h>
+
 #include "router.h"
 
 #define SWITCH_BUCKETS 256
@@ -28,6 +30,12 @@ struct shim {
 	struct protocols spoken;  /* in its own */
 	void *monitor;		  /* tells of closed connections; NULL until a Shim is heard */
 
+	/*
+	 * The lock is for what follows. It is recursive. A worker only tries it, once for a burst.
+	 */
+	pthread_mutex_t lock;
+	struct wire *wire;    /* whose home works the pipes, if the Shim is on the TCP link */
+	bool called;	      /* that home has met something for the control lcore */
 	struct pipes *pipes;  /* NULL until a Shim has brought a switch */
 	bool unsent;	      /* some pipe may have more */
 	unsigned int repeats; /* FEATURES_REPLYs of each switch that are no new connection */
@@ -35,11 +43,21 @@ struct shim {
 	unsigned int switch_count;
 	TAILQ_HEAD(, shim_switch) switches;
 	LIST_HEAD(, shim_switch) buckets[SWITCH_BUCKETS];
+	uint8_t message[WEFT_OF_MAX_LEN];
 
 	uint32_t last_nxid;
 	struct relayed relayed[MAX_RELAYED]; /* the latest, by nxid */
-	uint8_t message[WEFT_OF_MAX_LEN];
 };
+
+static inline void shim_lock(struct shim *shim)
+{
+	pthread_mutex_lock(&shim->lock);
+}
+
+static inline void shim_unlock(struct shim *shim)
+{
+	pthread_mutex_unlock(&shim->lock);
+}
 
 /* shim.c */
 int shim_start(struct router *router, struct weft_error *err);
@@ -56,7 +74,19 @@ unsigned int shim_poll(struct router *router);
 /* Wakes the workers for what has been taken. */
 void shim_flush(const struct router *router);
 
-/* shim_switch.c */
+/* shim_wire.c */
+extern const struct wire_shim_ops shim_wire_ops; /* its argument is the router */
+void shim_set_wire(const struct router *router, struct wire *wire);
+/* On a worker that has written to a pipe. Its argument is the router. */
+void shim_tell_of_output(void *arg);
+
+/* shim_switch.c; all need the lock */
+/* These two are for the home of the Shim's wire, as wire_shim_ops has them. */
+int shim_switch_pass(const struct router *router, uint64_t dpid, const uint8_t *message,
+		     uint64_t now);
+/* Sets `*unusual` if it has left something for shim_switches_send(). */
+unsigned int shim_switches_give(struct shim *shim, wire_emit_fn *emit, void *arg, bool *more,
+				bool *unusual);
 /* One whole OpenFlow message. */
 void shim_switch_take(struct router *router, uint64_t dpid, const uint8_t *message);
 void shim_switch_gone(struct router *router, uint64_t dpid);

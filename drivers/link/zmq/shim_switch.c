@@ -35,6 +35,7 @@ struct shim_switch {
 	uint64_t until;
 	unsigned int repeats; /* of the Shim's, those that it has used */
 	struct pipe *pipe;    /* from OPENING on */
+	uint64_t full_since;  /* when its pipe had no room, if it has had none since */
 	unsigned int request_count;
 	STAILQ_HEAD(, request) requests; /* oldest first */
 };
@@ -183,7 +184,8 @@ static void start_session(struct router *router, struct shim_switch *sw, const u
 	end_session(router, sw);
 	sw->version = weft_of_version(features);
 	if (!shim->pipes)
-		shim->pipes = pipes_start(weft_control_engine(router->control), &err);
+		shim->pipes = pipes_start(weft_control_engine(router->control), shim_tell_of_output,
+					  router, &err);
 	sw->pipe = shim->pipes ? pipe_open(shim->pipes) : NULL;
 	if (!sw->pipe) {
 		complain(router, sw->dpid, DROP_SHIM_SWITCH, err.text);
@@ -196,13 +198,19 @@ static void start_session(struct router *router, struct shim_switch *sw, const u
 }
 
 /* One switch cannot be slowed down without the others, so its packets are shed first. */
-static void pass_on(struct router *router, struct shim_switch *sw, const uint8_t *message)
+static bool try_to_pass(const struct router *router, const struct shim_switch *sw,
+			const uint8_t *message)
 {
 	bool packet = weft_of_type(message) == WEFT_OF_PACKET_IN;
 
-	if (pipe_write(sw->pipe, message, router->config->engine.max_queued / (packet ? 2 : 1)))
+	return pipe_write(sw->pipe, message, router->config->engine.max_queued / (packet ? 2 : 1));
+}
+
+static void pass_on(struct router *router, struct shim_switch *sw, const uint8_t *message)
+{
+	if (try_to_pass(router, sw, message))
 		return;
-	if (packet) {
+	if (weft_of_type(message) == WEFT_OF_PACKET_IN) {
 		router->drops[DROP_SHIM_OVERRUN]++;
 		return;
 	}
@@ -269,6 +277,26 @@ void shim_switch_take(struct router *router, uint64_t dpid, const uint8_t *messa
 		router->drops[DROP_SHIM_EARLY]++;
 		sw->version = weft_of_version(message);
 	}
+}
+
+int shim_switch_pass(const struct router *router, uint64_t dpid, const uint8_t *message,
+		     uint64_t now)
+{
+	struct shim_switch *sw = find(router->shim, dpid);
+	enum weft_of_type type = weft_of_type(message);
+
+	if (!sw || !sw->pipe || type == WEFT_OF_FEATURES_REPLY)
+		return -ENOENT;
+	if (type == WEFT_OF_HELLO || type == WEFT_OF_ECHO_REQUEST)
+		return 0;
+	if (try_to_pass(router, sw, message)) {
+		sw->full_since = 0;
+		return 0;
+	}
+	/* The Shim is pushed back, but one switch that is stuck does not stop the others for long.
+	 */
+	sw->full_since = sw->full_since ?: now;
+	return now - sw->full_since < router->config->engine.deadline / 2 ? -EAGAIN : -ENOENT;
 }
 
 void shim_switch_gone(struct router *router, uint64_t dpid)
@@ -339,6 +367,43 @@ unsigned int shim_switches_send(struct router *router)
 		if (error == -EHOSTUNREACH)
 			shim_lose(router, "its connection has closed");
 		break;
+	}
+	return sent;
+}
+
+/* Returns false if the wire is full. */
+static bool give_all(struct shim *shim, const struct shim_switch *sw, wire_emit_fn *emit, void *arg,
+		     unsigned int *sent, bool *unusual)
+{
+	struct weft_netide_msg msg = {
+		.type = WEFT_NETIDE_OPENFLOW, .dpid = sw->dpid, .payload = shim->message};
+
+	*unusual |= pipe_has_ended(sw->pipe);
+	while (pipe_peek(sw->pipe, shim->message)) {
+		if (sw->state != OPEN || weft_of_type(shim->message) == WEFT_OF_FEATURES_REQUEST) {
+			*unusual = true;
+			break;
+		}
+		msg.len = weft_of_len(shim->message);
+		if (!emit(arg, &msg))
+			return false;
+		pipe_skip(sw->pipe, msg.len);
+		++*sent;
+	}
+	return true;
+}
+
+unsigned int shim_switches_give(struct shim *shim, wire_emit_fn *emit, void *arg, bool *more,
+				bool *unusual)
+{
+	unsigned int sent = 0;
+
+	for (unsigned int left = shim->switch_count; left && !*more; left--) {
+		struct shim_switch *sw = TAILQ_FIRST(&shim->switches);
+
+		*more = sw->pipe && !give_all(shim, sw, emit, arg, &sent, unusual);
+		TAILQ_REMOVE(&shim->switches, sw, entry);
+		TAILQ_INSERT_TAIL(&shim->switches, sw, entry);
 	}
 	return sent;
 }

@@ -202,6 +202,7 @@ static size_t take_frames(struct router *router, const struct endpoint *endpoint
 {
 	bool whole = zmq_msg_size(frame) <= sizeof(peer->identity);
 
+	peer->wire = NULL;
 	peer->identity_len = whole ? zmq_msg_size(frame) : 0;
 	copy_frame(peer->identity, peer->identity_len, frame);
 	peer->delimited = false;
@@ -265,6 +266,10 @@ int socket_send(struct router *router, const struct endpoint *endpoint, const st
 
 	msg->version = peer->version;
 	weft_netide_encode(router->outbound, msg);
+	if (peer->wire)
+		return wire_send(peer->wire, msg);
+	if (!endpoint->socket)
+		return -EHOSTUNREACH;
 	if (!make_frame(router, endpoint, peer, &frame, weft_netide_size(msg)))
 		return -EAGAIN;
 	/* The first frame finds the peer and its room, so the others cannot fail. */

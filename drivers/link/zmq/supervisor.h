@@ -18,7 +18,7 @@ struct supervised {
 	char *name;
 	char *folder;
 	char *argv[5];
-	char *variables[6];
+	char *variables[7];
 };
 
 /* command.c */

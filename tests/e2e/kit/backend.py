@@ -103,7 +103,10 @@ class Module:
 
 
 class Backend:
-    """A DEALER. Each message that it gets must be in its own NetIDE version and framing."""
+    """A DEALER, or if `endpoint` is a Wire a peer on that.
+
+    Each message that it gets must be in its own NetIDE version and framing.
+    """
 
     def __init__(self, lab, endpoint, name, *, netide=5, delimited=False, options=()):
         self.name = name
@@ -111,8 +114,11 @@ class Backend:
         self.prefix = [b""] if delimited else []
         self.id = 0
         self._kept = []
-        self.socket = zmq.Context.instance().socket(zmq.DEALER)
+        on_wire = not isinstance(endpoint, str)
+        self.socket = endpoint if on_wire else zmq.Context.instance().socket(zmq.DEALER)
         lab.defer(self.close)
+        if on_wire:
+            return
         self.socket.setsockopt(zmq.IDENTITY, name.encode())
         self.socket.setsockopt(zmq.LINGER, 0)
         self.socket.setsockopt(zmq.SNDTIMEO, int(TIMEOUT * 1000))

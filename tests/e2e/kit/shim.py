@@ -7,6 +7,7 @@ import threading
 from .backend import HEADER, HELLO, OPENFLOW, Backend, offer
 from .openflow import Message, encode
 from .switch import Switch
+from .wire import WireRig
 
 _OWN_XID = 0x1234
 
@@ -29,11 +30,15 @@ class ShimSwitch(Switch):
 class Shim(Backend):
     """It sends no HELLO of its own, and answers one only once it has a switch.
 
-    Its thread passes on all that the switches send, with nxid 0.
+    Its thread passes on all that the switches send, with nxid 0. On the TCP link it must speak
+    first, and lists nothing.
     """
 
     def __init__(self, rig, **options):
-        super().__init__(rig.lab, rig.engine.backends, "shim", **options)
+        on_wire = isinstance(rig, WireRig)
+        super().__init__(rig.lab, rig.wire() if on_wire else rig.engine.backends, "shim", **options)
+        if on_wire:
+            self.hello(b"")
         self._rig = rig
         self._switches = {}  # by datapath id: the Switch, and our end of its connection
         self._closing = False
