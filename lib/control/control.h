@@ -87,9 +87,11 @@ int services_start(struct weft_control *control, struct weft_error *err);
 void services_stop(void);
 
 /* Over those that run. */
+/* NOLINTBEGIN(bugprone-macro-parentheses): `service` is a name. */
 #define FOREACH_SERVICE(service)                                                                \
 	for (struct weft_service *service = services_first(); service; service = service->next) \
 		if (service->state)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 /* modules.c */
 /* Replaces the composition by the file `path`, which may be NULL. Nothing may be retiring. */
