@@ -74,7 +74,7 @@ struct weft_session {
 	uint64_t packet_ins;
 	unsigned int requests;
 	uint64_t full_since; /* when a trunk's command found no room, if none has had any since */
-	uint32_t continued; /* the xid of a request of which more parts are to come, or 0 */
+	uint32_t continued;  /* the xid of a request of which more parts are to come, or 0 */
 
 	struct weft_rules *rules; /* NULL unless they are tracked */
 	struct weft_rules_usage usage;

@@ -171,7 +171,7 @@ static void load_timer(struct loader *l, struct rule *rule, uint16_t idle, uint1
 /* `fm` has its match. */
 static bool load_written(struct loader *l, struct rule *rule, struct weft_of_flow_mod *fm)
 {
-	struct undo terms;
+	struct undo terms = {0};
 	uint64_t age;
 
 	rule->priority = fm->priority = weft_cursor_u16(&l->in);
