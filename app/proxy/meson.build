@@ -1,0 +1,2 @@
+sources = files('main.c')
+deps = ['proxy', 'drivers/stream/socket', 'drivers/stream/dpdk', 'drivers/stream/tls']
