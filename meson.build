@@ -27,6 +27,7 @@ known = {
     'xml2': dependency('libxml-2.0', include_type: 'system'),
     'zmq': dependency('libzmq', include_type: 'system'),
     'openssl': dependency('openssl', version: '>= 3.0', include_type: 'system'),
+    'curl': dependency('libcurl', include_type: 'system'),
     'dl': dependency('dl'),
     'm': cc.find_library('m'),
     'threads': dependency('threads'),

@@ -1,7 +1,10 @@
 # A folder sets `sources` and `deps`. The programs land in build/app/.
 apps = {
+    'ctl': 'weftctl',
     'daemon': 'weftd',
     'gen': 'weft-gen',
+    'module': 'weft-module',
+    'proxy': 'weft-proxy',
 }
 
 foreach folder, name : apps

@@ -2,4 +2,7 @@
 module_headers = known['module'].partial_dependency(includes: true)
 example_module = shared_module('example-module', 'example-module.c',
     name_prefix: '', dependencies: module_headers)
+executable('example-client', 'example-client.c', 'example-module.c',
+    dependencies: module_headers, link_with: client_shared,
+    include_directories: '../lib/client')
 toy_nat = executable('toy-nat', 'toy/nat.c', dependencies: known['toy'])

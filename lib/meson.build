@@ -7,12 +7,16 @@ libraries = [
     'tcp',
     'stream',
     'module',
+    'client',
     'compose',
     'rules',
     'engine',
     'toy',
     'control',
     'model',
+    'proxy',
+    'cluster',
+    'placement',
 ]
 
 foreach name : libraries
@@ -35,4 +39,5 @@ foreach name : libraries
     known += {'whole/' + name: declare_dependency(link_whole: library, dependencies: known[name])}
 endforeach
 
+subdir('client/shared')
 subdir('toy/shared')

@@ -15,10 +15,20 @@ suites = [
     'engine',
     'toy',
     'control',
+    'proxy',
+    'placement',
 ]
 
 cmocka = dependency('cmocka', required: false, disabler: true)
 test_env = {'WEFT_SOURCE_DIR': meson.project_source_root()}
+
+# The tests take far longer to build than to run. The libraries under test keep their own options.
+test_args = ['-Wno-unused-parameter']
+test_options = get_option('optimization') in ['2', '3'] ? ['optimization=1'] : []
+test_link_args = cc.get_supported_link_arguments('-fuse-ld=gold')
+if known['dpdk'].version().startswith('22.11')
+    test_args += '-isystem' + meson.project_source_root() / 'tools/include'
+endif
 
 foreach suite : suites
     tests = []
@@ -33,12 +43,13 @@ foreach suite : suites
     shared = []
     if sources.length() > 0
         shared = static_library('test_' + suite, sources, include_directories: 'unit',
-            dependencies: needs, c_args: '-Wno-unused-parameter').extract_all_objects(recursive: false)
+            dependencies: needs, c_args: test_args,
+            override_options: test_options).extract_all_objects(recursive: false)
     endif
     foreach name : tests
         program = executable('test_@0@_@1@'.format(suite, name), 'unit' / suite / name + '.c',
             objects: shared, include_directories: 'unit', dependencies: needs,
-            c_args: '-Wno-unused-parameter')
+            c_args: test_args, link_args: test_link_args, override_options: test_options)
         test(name, program, suite: suite, env: test_env, timeout: 120)
     endforeach
 endforeach

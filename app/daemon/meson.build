@@ -3,6 +3,8 @@ sources = files('main.c')
 deps = [
     'whole/control',
     'whole/model',
+    'whole/cluster',
+    'whole/placement',
     'whole/base',
     'whole/packet',
     'whole/openflow',

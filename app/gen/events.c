@@ -141,7 +141,7 @@ static void send_traffic(struct gen_switch *sw)
 
 void events_send(struct gen_switch *sw)
 {
-	if (!sw->stream)
+	if (!sw->stream || sw->gen->options.silent)
 		return;
 	if (gen_is_sending(sw->gen))
 		send_traffic(sw);
@@ -157,6 +157,10 @@ void events_probe(struct gen_switch *sw)
 
 	if (!sw->stream || sw->state != SWITCH_PROBING)
 		return;
+	if (gen->options.silent) {
+		become_ready(sw);
+		return;
+	}
 	if (gen->now - sw->probing_since > gen->options.timeout) {
 		skip_learning(sw);
 		events_send(sw);

@@ -32,6 +32,7 @@ static const char help[] =
 	"  --warmup S           seconds of traffic before measuring (1; with --count, 0)\n"
 	"  --count N            stop after N events from all switches\n"
 	"  --expect forward|any whether packets must leave by their destination's port (forward)\n"
+	"  --silent             send no events, and check the rules that come ahead of traffic\n"
 	"  --timeout S          seconds after which an unanswered event is lost (5)\n"
 	"  --connect-timeout S  seconds to wait for the next switch's handshake (10)\n"
 	"  --spin               never sleep, for exact latencies\n"
@@ -57,6 +58,7 @@ static const struct option flags[] = {
 	{"expect", required_argument, NULL, 'e'},
 	{"timeout", required_argument, NULL, 't'},
 	{"connect-timeout", required_argument, NULL, 'T'},
+	{"silent", no_argument, NULL, 'q'},
 	{"spin", no_argument, NULL, 'S'},
 	{"json", no_argument, NULL, 'j'},
 	{"help", no_argument, NULL, 'h'},
@@ -130,6 +132,7 @@ static int read_flag(struct options *o, int flag, const char *text, struct weft_
 		return read_seconds(text, 0.001, &o->connect_timeout, err);
 	default:
 		o->unbuffered |= flag == 'u';
+		o->silent |= flag == 'q';
 		o->spin |= flag == 'S';
 		o->json |= flag == 'j';
 		return 0;
@@ -148,6 +151,9 @@ static int complete(struct options *o, struct weft_error *err)
 	if (o->hosts % 2)
 		return weft_fail(err, -EINVAL,
 				 "--hosts: hosts talk in pairs, so give an even number");
+	if (o->silent && (o->rate || counted))
+		return weft_fail(err, -EINVAL,
+				 "--silent sends no events, so give no --rate or --count");
 	if (o->in_flight == UNSET)
 		o->in_flight = o->rate ? 1024 : 64;
 	if (o->warmup == UNSET)

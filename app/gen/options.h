@@ -24,6 +24,7 @@ struct options {
 	bool tcp;
 	bool expect_any;
 	bool unbuffered;
+	bool silent;
 	bool spin;
 	bool json;
 };

@@ -74,6 +74,8 @@ static const char *failure_of(const struct gen *gen)
 		return "some answers were wrong";
 	if (gen->counts.duplicate)
 		return "some events were answered more than once";
+	if (gen->options.silent)
+		return gen->counts.flow_mods ? NULL : "no rule came";
 	if (!gen->counts.answered)
 		return "nothing was answered";
 	return gen->counts.lost ? "some events were not answered in time" : NULL;

@@ -2,6 +2,7 @@
 #include <rte_common.h>
 
 #include "gen.h"
+#include "weft_linger.h"
 #include "weft_log.h"
 
 /* Few enough for a controller with a short listen queue. */
@@ -215,21 +216,19 @@ static void close_all(struct gen *gen)
 
 void gen_run(struct gen *gen, const volatile int *interrupts)
 {
-	uint64_t worked_at = weft_now();
+	struct weft_linger linger = {0};
 
-	gen->now = worked_at;
+	gen->now = weft_now();
 	enter(gen, PHASE_SETUP, gen->options.connect_timeout);
 	while (gen->phase != PHASE_DONE) {
 		uint64_t began = gen->now;
 		bool worked = turn(gen, *interrupts);
 
-		if (!worked && !gen->options.spin && began - worked_at > LINGER)
+		if (!gen->options.spin && weft_linger_is_over(&linger, worked, began, LINGER))
 			weft_poller_wait(gen->poller, time_to_sleep(gen));
 		gen->now = RTE_MAX(weft_now(), began);
-		if (worked) {
+		if (worked)
 			gen->busy += gen->now - began;
-			worked_at = gen->now;
-		}
 	}
 	close_all(gen);
 }

@@ -6,25 +6,11 @@
 
 #include "firewall.h"
 
-enum {
-	ALLOWED,
-	DROPPED,
-	UNREADABLE,
-	RULES_SENT,
-	COUNTERS
-};
-
 static const char *const counter_names[COUNTERS] = {
 	[ALLOWED] = "allowed",
 	[DROPPED] = "dropped",
 	[UNREADABLE] = "unreadable",
 	[RULES_SENT] = "rules_sent",
-};
-
-struct firewall {
-	const struct firewall_config *config;
-	struct weft_of_flow_mod drop;
-	uint64_t counters[COUNTERS];
 };
 
 struct packet {
@@ -189,7 +175,7 @@ static int firewall_create(const void *config, const struct weft_module_env *env
 	return 0;
 }
 
-static const struct weft_module_class firewall = {
+const struct weft_module_class weft_builtin_firewall = {
 	.abi = WEFT_MODULE_ABI,
 	.name = "firewall",
 	.configure = weft_builtin_firewall_configure,
@@ -200,4 +186,4 @@ static const struct weft_module_class firewall = {
 	.event = firewall_event,
 	.counters = firewall_counters,
 };
-WEFT_MODULE(firewall)
+WEFT_MODULE(weft_builtin_firewall)

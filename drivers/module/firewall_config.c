@@ -6,6 +6,8 @@
 #include "firewall.h"
 #include "weft_text.h"
 
+#define SEQUENCE_STEP 10
+
 /* Whether some packet that agrees with the match on these three has all of the rule's fields. */
 static bool fits_shape(const struct firewall_rule *rule, uint16_t type, uint8_t proto,
 		       uint8_t icmp_type)
@@ -35,8 +37,22 @@ static bool can_match(const struct firewall_rule *rule)
 	return false;
 }
 
-static int read_value(struct weft_json value, enum weft_field field, struct weft_match *match,
+static int note_field(struct weft_json value, const char *text, struct firewall_line *line,
 		      struct weft_error *err)
+{
+	size_t len = strlen(line->match);
+
+	text += strspn(text, WEFT_TEXT_BLANKS);
+	len += snprintf(line->match + len, sizeof(line->match) - len, "%s%s=%.*s", len ? "," : "",
+			value.key, (int)weft_text_trimmed_len(text), text);
+	if (len >= sizeof(line->match))
+		return weft_json_fail(value, err, "the match is longer than %zu characters",
+				      sizeof(line->match) - 1);
+	return 0;
+}
+
+static int read_value(struct weft_json value, enum weft_field field, struct weft_match *match,
+		      struct firewall_line *line, struct weft_error *err)
 {
 	char digits[24];
 	const char *text = digits;
@@ -46,6 +62,8 @@ static int read_value(struct weft_json value, enum weft_field field, struct weft
 				       : weft_json_uint(value, 0, UINT64_MAX, &number, err))
 		return -EINVAL;
 	snprintf(digits, sizeof(digits), "%" PRIu64, number);
+	if (note_field(value, text, line, err))
+		return -EINVAL;
 	if (field == WEFT_FIELD_VLAN_VID && strcmp(text, "none") == 0)
 		return weft_match_parse(match, field, "0", err);
 	if (weft_match_parse(match, field, text, err))
@@ -58,7 +76,8 @@ static int read_value(struct weft_json value, enum weft_field field, struct weft
 	return 0;
 }
 
-static int read_field(struct weft_json value, struct firewall_rule *rule, struct weft_error *err)
+static int read_field(struct weft_json value, struct firewall_rule *rule,
+		      struct firewall_line *line, struct weft_error *err)
 {
 	int field = weft_field_find(value.key, err);
 
@@ -71,7 +90,7 @@ static int read_field(struct weft_json value, struct firewall_rule *rule, struct
 					      weft_fields[other].name);
 	}
 	rule->fields |= WEFT_BIT(field);
-	return read_value(value, field, &rule->match, err);
+	return read_value(value, field, &rule->match, line, err);
 }
 
 static int read_verdict(struct weft_json value, bool *allow, struct weft_error *err)
@@ -91,22 +110,30 @@ static int read_verdict(struct weft_json value, bool *allow, struct weft_error *
 
 static int read_rule(struct weft_json value, void *into, struct weft_error *err)
 {
-	static const char *const keys[] = {"match", "action", NULL};
+	static const char *const keys[] = {"match", "action", "sequence", NULL};
 	struct weft_json match = weft_json_get(value, "match");
 	struct firewall_config *config = into;
+	uint32_t last = config->count ? config->lines[config->count - 1].sequence : 0;
+	struct firewall_line *line = &config->lines[config->count];
 	struct firewall_rule *rule = &config->rules[config->count++];
 
 	if (weft_json_object(value, keys, err) || weft_json_require(value, "action", err) ||
 	    weft_json_object(match, NULL, err))
 		return -EINVAL;
+	line->sequence = last + SEQUENCE_STEP;
+	if (weft_builtin_uint(value, "sequence", last + 1, INT32_MAX, &line->sequence, err))
+		return -EINVAL;
 	for (size_t i = 0; i < weft_json_count(match); i++)
-		if (read_field(weft_json_at(match, i), rule, err))
+		if (read_field(weft_json_at(match, i), rule, line, err))
 			return -EINVAL;
 	if (!can_match(rule))
 		return weft_json_fail(match, err,
 				      "no packet can match this, since its fields belong to "
 				      "different protocols; write a rule for each");
-	return read_verdict(weft_json_get(value, "action"), &rule->allow, err);
+	if (read_verdict(weft_json_get(value, "action"), &rule->allow, err))
+		return -EINVAL;
+	line->allow = rule->allow;
+	return 0;
 }
 
 static int read_settings(struct weft_json settings, void *into, struct weft_error *err)

@@ -3,76 +3,21 @@
 
 #include <errno.h>
 #include <stdlib.h>
-#include <sys/queue.h>
 
 #include <rte_hash.h>
 #include <rte_malloc.h>
 
-#include "common.h"
-#include "table.h"
+#include "learning_switch.h"
 
-#define MAX_ROUTERS 64
 /* A host's age is written only when it has grown by this part of `max_age`. */
 #define AGE_STEPS 16
 
 _Static_assert(WEFT_MODULE_BATCH <= RTE_HASH_LOOKUP_BULK_MAX, "one look-up serves a batch");
 
-enum {
-	PACKETS,
-	FORWARDED,
-	FLOODED,
-	FILTERED,
-	RUNTS,
-	LEARNED,
-	MOVED,
-	AGED,
-	TABLE_FULL,
-	COUNTERS
-};
-
 static const char *const counter_names[COUNTERS] = {
 	[PACKETS] = "packets",	 [FORWARDED] = "forwarded", [FLOODED] = "flooded",
 	[FILTERED] = "filtered", [RUNTS] = "runts",	    [LEARNED] = "learned",
 	[MOVED] = "moved",	 [AGED] = "aged",	    [TABLE_FULL] = "table_full",
-};
-
-struct config {
-	struct rule_settings rule;
-	uint32_t capacity;
-	uint32_t max_age;
-	uint32_t router_count;
-	uint8_t routers[MAX_ROUTERS][WEFT_MAC_LEN];
-};
-
-struct host_key {
-	uint64_t mac; /* in its first six bytes */
-	uint64_t switch_index;
-};
-_Static_assert(sizeof(struct host_key) == TABLE_KEY_UNIT, "a key that is quick to compare");
-
-/* Kept in the hash's own data word too, so that forwarding never touches a struct host. */
-union sighting {
-	struct {
-		uint32_t port;
-		uint32_t second;
-	};
-	void *data;
-};
-_Static_assert(sizeof(union sighting) == sizeof(void *), "a sighting fits rte_hash's data");
-
-struct host {
-	struct host_key key;
-	union sighting seen;
-	LIST_ENTRY(host) link;
-};
-
-struct learning {
-	const struct config *config;
-	struct table hosts;
-	struct weft_of_flow_mod rule; /* only its addresses and ports change */
-	struct weft_action output;
-	uint64_t counters[COUNTERS];
-	LIST_HEAD(, host) switches[];
 };
 
 /* The look-ups of one address in each packet of a batch. */
@@ -122,6 +67,13 @@ static void delete_rules(struct weft_event *event, enum weft_field field, const 
 	weft_builtin_delete(event, &match, WEFT_PORT_ANY);
 }
 
+static void delete_host_rules(struct weft_event *event, const struct host_key *key)
+{
+	delete_rules(event, WEFT_FIELD_ETH_DST, &key->mac);
+	/* These would hide its return to the old port. */
+	delete_rules(event, WEFT_FIELD_ETH_SRC, &key->mac);
+}
+
 static struct host *add_host(struct learning *ls, const struct host_key *key)
 {
 	const uint8_t *mac = (const uint8_t *)&key->mac;
@@ -152,14 +104,29 @@ __attribute__((noinline)) static bool learn(struct learning *ls, struct weft_eve
 	if (!host)
 		return false;
 	if (moved) {
-		delete_rules(event, WEFT_FIELD_ETH_DST, &key->mac);
-		/* These would hide a move back to the old port. */
-		delete_rules(event, WEFT_FIELD_ETH_SRC, &key->mac);
+		delete_host_rules(event, key);
 		weft_count(&ls->counters[MOVED], 1);
 	}
 	host->seen = (union sighting){.port = event->packet.in_port, .second = second};
 	rte_hash_add_key_data(ls->hosts.hash, key, host->seen.data);
 	return news;
+}
+
+bool weft_builtin_learning_put(struct learning *ls, struct weft_event *event,
+			       const struct host_key *key, uint32_t second)
+{
+	return learn(ls, event, key, second) || weft_builtin_table_find(&ls->hosts, key);
+}
+
+void weft_builtin_learning_drop(struct learning *ls, struct weft_event *event,
+				const struct host_key *key)
+{
+	struct host *host = weft_builtin_table_find(&ls->hosts, key);
+
+	if (!host)
+		return;
+	forget(ls, host);
+	delete_host_rules(event, key);
 }
 
 static void forward(struct learning *ls, struct weft_event *event, uint32_t port)
@@ -370,7 +337,7 @@ static int learning_configure(struct weft_json settings, void **config, struct w
 	return weft_builtin_configure(settings, sizeof(struct config), read_settings, config, err);
 }
 
-static const struct weft_module_class learning_switch = {
+const struct weft_module_class weft_builtin_learning = {
 	.abi = WEFT_MODULE_ABI,
 	.name = "learning-switch",
 	.configure = learning_configure,
@@ -382,4 +349,4 @@ static const struct weft_module_class learning_switch = {
 	.tick = learning_tick,
 	.counters = learning_counters,
 };
-WEFT_MODULE(learning_switch)
+WEFT_MODULE(weft_builtin_learning)

@@ -6,75 +6,13 @@
 
 #include <rte_malloc.h>
 
-#include "common.h"
-#include "table.h"
+#include "monitor.h"
 
 #define MAX_TOP 100
-#define TALKER_SETS 1024
-#define RECENT_PORTS 64
-#define TALKER_WAYS 4
-
-enum protocol {
-	TCP,
-	UDP,
-	SCTP,
-	ICMP,
-	OTHER_IP,
-	ARP,
-	OTHER,
-	PROTOCOLS
-};
 
 static const char *const protocol_names[PROTOCOLS] = {
 	[TCP] = "tcp_",		  [UDP] = "udp_", [SCTP] = "sctp_",   [ICMP] = "icmp_",
 	[OTHER_IP] = "other_ip_", [ARP] = "arp_", [OTHER] = "other_",
-};
-
-struct config {
-	uint32_t capacity;
-	uint32_t top;
-};
-
-struct tally {
-	uint64_t packets;
-	uint64_t bytes;
-};
-
-/* A tally that changes hands, with a sequence lock so that no reader gives it to the wrong owner.
- */
-struct account {
-	uint64_t owner[2];
-	struct tally tally;
-	uint64_t changes; /* odd during one */
-};
-
-struct port {
-	uint64_t key[2];	/* the switch's index, and the port's number */
-	struct account account; /* owned by the datapath id and the port's number */
-	struct port *next;	/* of the same switch */
-};
-
-struct monitored_switch {
-	struct account account; /* owned by the datapath id */
-	struct port *ports;
-	struct port *recent[RECENT_PORTS]; /* by the low bits of their numbers */
-};
-
-/* Misra and Gries' summary: other senders wear down the weakest's credit until one takes its place.
- */
-struct talker {
-	struct account account; /* owned by an IPv6 address, or an IPv4 address mapped to one */
-	uint64_t credit;
-};
-
-struct monitor {
-	const struct config *config;
-	struct table ports;
-	uint32_t max_switches;
-	uint64_t table_full;
-	struct tally protocols[PROTOCOLS];
-	struct talker talkers[TALKER_SETS][TALKER_WAYS];
-	struct monitored_switch switches[];
 };
 
 static void add(struct tally *tally, uint64_t bytes)
@@ -164,6 +102,7 @@ static void count_talker(struct monitor *monitor, const struct weft_flow *flow, 
 		return;
 	}
 	weakest->credit = bytes - weakest->credit;
+	weakest->measured = weakest->rate = 0;
 	reopen(&weakest->account, address[0], address[1]);
 	add(&weakest->account.tally, bytes);
 }
@@ -186,6 +125,11 @@ static struct port *find_port(struct monitor *monitor, struct monitored_switch *
 	port->next = sw->ports;
 	sw->ports = port;
 	return port;
+}
+
+struct port *weft_builtin_monitor_port(struct monitor *monitor, const struct weft_event *event)
+{
+	return find_port(monitor, &monitor->switches[event->switch_index], event);
 }
 
 static void count_packet(struct monitor *monitor, struct weft_event *event)
@@ -233,6 +177,26 @@ static void monitor_event(void *state, struct weft_event *event)
 	if (event->type == WEFT_EVENT_CONNECTION_UP || event->type == WEFT_EVENT_CONNECTION_DOWN)
 		reset_switch(monitor, &monitor->switches[event->switch_index], event->dpid);
 	weft_builtin_want_packets(event);
+}
+
+static void monitor_tick(void *state, uint64_t now)
+{
+	struct monitor *monitor = state;
+	uint32_t group = monitor->group++ % RATE_GROUPS;
+	uint64_t ms = (now - monitor->measured_at[group]) / WEFT_MS;
+
+	if (!ms)
+		return;
+	monitor->measured_at[group] = now;
+	for (uint32_t set = group; set < TALKER_SETS; set += RATE_GROUPS) {
+		for (int way = 0; way < TALKER_WAYS; way++) {
+			struct talker *talker = &monitor->talkers[set][way];
+
+			talker->rate =
+				(talker->account.tally.packets - talker->measured) * 1000 / ms;
+			talker->measured = talker->account.tally.packets;
+		}
+	}
 }
 
 struct reporter {
@@ -348,7 +312,7 @@ static void monitor_destroy(void *state)
 static int monitor_create(const void *settings, const struct weft_module_env *env, void **state,
 			  struct weft_error *err)
 {
-	const struct config *config = settings;
+	const struct monitor_config *config = settings;
 	struct monitor *monitor = weft_builtin_alloc(
 		sizeof(*monitor) + env->max_switches * sizeof(monitor->switches[0]), env, err);
 
@@ -367,21 +331,24 @@ static int monitor_create(const void *settings, const struct weft_module_env *en
 
 static int read_settings(struct weft_json settings, void *into, struct weft_error *err)
 {
-	static const char *const keys[] = {"capacity", "top", NULL};
-	struct config *config = into;
+	static const char *const keys[] = {"capacity", "top", "talker_limit", NULL};
+	struct monitor_config *config = into;
 
-	*config = (struct config){.capacity = 4096, .top = 10};
+	*config = (struct monitor_config){.capacity = 4096, .top = 10};
 	return weft_json_object(settings, keys, err) ||
 	       weft_builtin_uint(settings, "capacity", 1, MAX_CAPACITY, &config->capacity, err) ||
-	       weft_builtin_uint(settings, "top", 0, MAX_TOP, &config->top, err);
+	       weft_builtin_uint(settings, "top", 0, MAX_TOP, &config->top, err) ||
+	       weft_builtin_uint(settings, "talker_limit", 0, UINT32_MAX, &config->talker_limit,
+				 err);
 }
 
 static int monitor_configure(struct weft_json settings, void **config, struct weft_error *err)
 {
-	return weft_builtin_configure(settings, sizeof(struct config), read_settings, config, err);
+	return weft_builtin_configure(settings, sizeof(struct monitor_config), read_settings,
+				      config, err);
 }
 
-static const struct weft_module_class monitor_module = {
+const struct weft_module_class weft_builtin_monitor = {
 	.abi = WEFT_MODULE_ABI,
 	.name = "monitor",
 	.configure = monitor_configure,
@@ -390,6 +357,7 @@ static const struct weft_module_class monitor_module = {
 	.destroy = monitor_destroy,
 	.packets = monitor_packets,
 	.event = monitor_event,
+	.tick = monitor_tick,
 	.counters = monitor_counters,
 };
-WEFT_MODULE(monitor_module)
+WEFT_MODULE(weft_builtin_monitor)

@@ -8,63 +8,19 @@
 #include <rte_malloc.h>
 
 #include "nat.h"
-#include "table.h"
 
 #define MAX_PROBES 256
-#define MAX_REWRITES 4
 /* A host that pings has that remote host to itself for twice this many seconds. */
 #define ECHO_HARD_TIMEOUT 5
 
 #define ADDRESSES (WEFT_FIELD_BIT(IPV4_SRC) | WEFT_FIELD_BIT(IPV4_DST))
 #define PORTS (WEFT_FIELD_BIT(TP_SRC) | WEFT_FIELD_BIT(TP_DST))
 
-enum counter {
-	TRANSLATED,
-	OPENED,
-	EXPIRED,
-	UNSOLICITED,
-	UNTRANSLATABLE,
-	NO_PORT,
-	TABLE_FULL,
-	COUNTERS
-};
-
 static const char *const counter_names[COUNTERS] = {
 	[TRANSLATED] = "translated",	     [OPENED] = "sessions_opened",
 	[EXPIRED] = "sessions_expired",	     [UNSOLICITED] = "unsolicited",
 	[UNTRANSLATABLE] = "untranslatable", [NO_PORT] = "no_port",
 	[TABLE_FULL] = "table_full",
-};
-
-/* By datapath id, since a switch keeps its rules when it reconnects. */
-struct half_key {
-	uint64_t dpid;
-	uint32_t local;
-	uint32_t remote;
-	uint16_t local_port;
-	uint16_t remote_port;
-	uint32_t proto;
-	uint64_t side;
-};
-_Static_assert(sizeof(struct half_key) == 2 * TABLE_KEY_UNIT, "a key has no padding");
-
-/* A session is two of these: the connection as it looks inside, and as it looks in public. */
-struct half {
-	struct half_key key;
-	struct half *twin;
-	uint64_t expires;
-};
-
-struct nat {
-	const struct nat_config *config;
-	struct table halves;
-	struct weft_of_flow_mod rule;
-	struct weft_action actions[MAX_REWRITES];
-	/* Workers share out the ports, so a switch that reconnects to another meets no old rule. */
-	uint32_t first_port;
-	uint32_t port_step;
-	uint32_t port_count;
-	uint64_t counters[COUNTERS];
 };
 
 struct translation {
@@ -167,13 +123,34 @@ static struct half_key key_of(const struct translation *t, enum side side, struc
 				 .side = side};
 }
 
+struct half *weft_builtin_nat_open(struct nat *nat, const struct half_key *inside_key,
+				   const struct half_key *public_key)
+{
+	struct half *inside = weft_builtin_table_add(&nat->halves, inside_key);
+	struct half *twin = inside ? weft_builtin_table_add(&nat->halves, public_key) : NULL;
+
+	if (!twin) {
+		if (inside)
+			weft_builtin_table_remove(&nat->halves, inside);
+		return NULL;
+	}
+	inside->twin = twin;
+	twin->twin = inside;
+	return inside;
+}
+
+void weft_builtin_nat_close(struct nat *nat, struct half *half)
+{
+	weft_builtin_table_remove(&nat->halves, half->twin);
+	weft_builtin_table_remove(&nat->halves, half);
+}
+
 /* Ends the session if its time is up, and returns whether it did. */
 static bool expire(struct nat *nat, struct half *half, uint64_t now)
 {
-	if (now < half->expires)
+	if (is_live(nat, half, now))
 		return false;
-	weft_builtin_table_remove(&nat->halves, half->twin);
-	weft_builtin_table_remove(&nat->halves, half);
+	weft_builtin_nat_close(nat, half);
 	weft_count(&nat->counters[EXPIRED], 1);
 	return true;
 }
@@ -225,18 +202,9 @@ static struct half *open_session(struct nat *nat, const struct translation *t,
 		return NULL;
 	}
 
-	struct half *inside = weft_builtin_table_add(&nat->halves, inside_key);
-	struct half *twin = inside ? weft_builtin_table_add(&nat->halves, &public_key) : NULL;
+	struct half *inside = weft_builtin_nat_open(nat, inside_key, &public_key);
 
-	if (!twin) {
-		if (inside)
-			weft_builtin_table_remove(&nat->halves, inside);
-		refuse(nat, TABLE_FULL);
-		return NULL;
-	}
-	inside->twin = twin;
-	twin->twin = inside;
-	weft_count(&nat->counters[OPENED], 1);
+	weft_count(&nat->counters[inside ? OPENED : TABLE_FULL], 1);
 	return inside;
 }
 
@@ -417,7 +385,7 @@ static int nat_create(const void *settings, const struct weft_module_env *env, v
 	return 0;
 }
 
-static const struct weft_module_class nat_module = {
+const struct weft_module_class weft_builtin_nat = {
 	.abi = WEFT_MODULE_ABI,
 	.name = "nat",
 	.configure = weft_builtin_nat_configure,
@@ -429,4 +397,4 @@ static const struct weft_module_class nat_module = {
 	.tick = nat_tick,
 	.counters = nat_counters,
 };
-WEFT_MODULE(nat_module)
+WEFT_MODULE(weft_builtin_nat)

@@ -208,7 +208,7 @@ static int router_create(const void *settings, const struct weft_module_env *env
 	return 0;
 }
 
-static const struct weft_module_class router_module = {
+const struct weft_module_class weft_builtin_router = {
 	.abi = WEFT_MODULE_ABI,
 	.name = "router",
 	.configure = weft_builtin_router_configure,
@@ -220,4 +220,4 @@ static const struct weft_module_class router_module = {
 	.tick = weft_builtin_router_tick,
 	.counters = router_counters,
 };
-WEFT_MODULE(router_module)
+WEFT_MODULE(weft_builtin_router)

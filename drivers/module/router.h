@@ -97,6 +97,15 @@ struct router {
 	struct router_switch switches[];
 };
 
+extern const struct weft_module_class weft_builtin_router;
+
+static inline struct neighbour_key key_of(const struct router *router,
+					  const struct weft_event *event, uint32_t address)
+{
+	return (struct neighbour_key){event->switch_index,
+				      router->switches[event->switch_index].connection, address};
+}
+
 static inline bool on_link(const struct interface *interface, uint32_t address)
 {
 	return !((address ^ interface->address) & interface->mask);
@@ -140,6 +149,8 @@ void weft_builtin_router_arp(struct router *router, struct weft_event *event,
 /* The MAC of a next hop, or NULL. Sends an ARP request when one is due. */
 const uint8_t *weft_builtin_router_resolve(struct router *router, struct weft_event *event,
 					   const struct interface *interface, uint32_t address);
+/* Any route may lead through a neighbour, so all routed flows go, and return as they are used. */
+void weft_builtin_router_flush(const struct router_config *config, struct weft_event *event);
 void weft_builtin_router_tick(void *state, uint64_t now);
 
 #endif

@@ -8,13 +8,6 @@
 /* For each switch, so that a scan of a subnet does not become a flood of broadcasts. */
 #define REQUESTS_PER_SECOND 100
 
-static struct neighbour_key key_of(const struct router *router, const struct weft_event *event,
-				   uint32_t address)
-{
-	return (struct neighbour_key){event->switch_index,
-				      router->switches[event->switch_index].connection, address};
-}
-
 static struct neighbour *add_neighbour(struct router *router, const struct neighbour_key *key)
 {
 	struct neighbour *neighbour = weft_builtin_table_add(&router->neighbours, key);
@@ -91,9 +84,7 @@ const uint8_t *weft_builtin_router_resolve(struct router *router, struct weft_ev
 	return mac;
 }
 
-/* Any route may lead through a neighbour, so all routed flows go, and come back as they are used.
- */
-static void delete_rules(const struct router_config *config, struct weft_event *event)
+void weft_builtin_router_flush(const struct router_config *config, struct weft_event *event)
 {
 	struct weft_match match = {.value.eth_type = htobe16(WEFT_ETH_IPV4),
 				   .mask.eth_type = UINT16_MAX};
@@ -116,7 +107,7 @@ static void learn(struct router *router, struct weft_event *event, const struct 
 	if (!neighbour)
 		return;
 	if (neighbour->resolved && memcmp(neighbour->mac, flow->arp_sha, WEFT_MAC_LEN) != 0)
-		delete_rules(router->config, event);
+		weft_builtin_router_flush(router->config, event);
 	memcpy(neighbour->mac, flow->arp_sha, WEFT_MAC_LEN);
 	neighbour->resolved = true;
 	neighbour->heard = event->now;

@@ -3,6 +3,10 @@
 #include <iconv.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/un.h>
+#include <unistd.h>
 
 #include "weft_file.h"
 
@@ -130,4 +134,23 @@ unsigned int weft_file_line(const char *text, size_t offset)
 	for (size_t i = 0; i < offset && text[i]; i++)
 		line += text[i] == '\n';
 	return line;
+}
+
+bool weft_file_blocks_socket(const char *path)
+{
+	struct sockaddr_un address = {.sun_family = AF_UNIX};
+	struct stat file;
+	bool left_over;
+	int probe;
+
+	if (stat(path, &file))
+		return false;
+	probe = S_ISSOCK(file.st_mode) ? socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0) : -1;
+	if (probe < 0)
+		return true;
+	snprintf(address.sun_path, sizeof(address.sun_path), "%s", path);
+	left_over = connect(probe, (struct sockaddr *)&address, sizeof(address)) &&
+		    errno == ECONNREFUSED;
+	close(probe);
+	return !left_over;
 }

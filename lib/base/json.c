@@ -335,3 +335,30 @@ int weft_json_uint(struct weft_json value, uint64_t min, uint64_t max, uint64_t 
 		return weft_json_blame(value, err);
 	return 0;
 }
+
+int weft_json_path(struct weft_json value, const char *base, char **result, struct weft_error *err)
+{
+	const char *text = "";
+	const char *slash;
+	int len;
+
+	if (!weft_json_present(value) || weft_json_is_null(value))
+		return 0;
+	if (weft_json_string(value, &text, err))
+		return -EINVAL;
+	text += strspn(text, WEFT_TEXT_BLANKS);
+	len = weft_text_trimmed_len(text);
+	if (len == 0)
+		return weft_json_fail(value, err,
+				      "the path is empty; leave the key out to have none");
+	slash = *text == '/' ? NULL : strrchr(base, '/');
+	if (asprintf(result, "%.*s%.*s", slash ? (int)(slash + 1 - base) : 0, base, len, text) >= 0)
+		return 0;
+	*result = NULL;
+	return weft_fail(err, -ENOMEM, "out of memory");
+}
+
+char *weft_json_text(struct weft_json value)
+{
+	return json_dumps(json_of(value), JSON_COMPACT | JSON_SORT_KEYS | JSON_ENCODE_ANY);
+}

@@ -22,4 +22,7 @@ char *weft_file_decode(const char *name, const char *bytes, size_t len, struct w
 /* The line, from 1, on which `offset` lies. */
 unsigned int weft_file_line(const char *text, size_t offset);
 
+/* Whether something has the path of a Unix socket that is to be made, other than one left over. */
+bool weft_file_blocks_socket(const char *path);
+
 #endif

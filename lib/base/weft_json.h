@@ -58,6 +58,15 @@ int weft_json_bool(struct weft_json value, bool *result, struct weft_error *err)
 int weft_json_uint(struct weft_json value, uint64_t min, uint64_t max, uint64_t *result,
 		   struct weft_error *err);
 
+/*
+ * A path, or null for none. A relative one starts at the folder of the file `base`. The caller
+ * frees `*result`.
+ */
+int weft_json_path(struct weft_json value, const char *base, char **result, struct weft_error *err);
+
+/* Compact and with sorted keys, so that equal values have equal texts. The caller frees it. */
+char *weft_json_text(struct weft_json value);
+
 bool weft_json_is_string(struct weft_json value);
 bool weft_json_is_null(struct weft_json value);
 

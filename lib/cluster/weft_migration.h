@@ -5,7 +5,8 @@
 #ifndef WEFT_MIGRATION_H
 #define WEFT_MIGRATION_H
 
-#include "weft_error.h"
+#include "weft_config.h"
+#include "weft_stream.h"
 
 enum weft_standing {
 	WEFT_ABSENT,
@@ -29,13 +30,23 @@ struct weft_arbiter {
 	void (*changed)(void *arg, const struct weft_switch_report *report);
 	/* The instance at `source` offers a switch, and waits for weft_migration_answer(). */
 	void (*asked)(void *arg, uint64_t dpid, const char *source);
+	/* The URIs that a drain goes to by default, from index 0 until NULL. */
+	const char *(*target)(void *arg, unsigned int index);
 };
 
 /* From a service's `start`. Without this call, the instances in "peers" ask each other. */
 void weft_migration_set_arbiter(const struct weft_arbiter *arbiter, void *arg);
 
+/* Reads and checks "certificate", "key" and "ca", if `tls` is there. The caller frees them. */
+int weft_migration_read_tls(struct weft_tls_files *files, struct weft_json tls,
+			    const struct weft_config *config, struct weft_error *err);
+
 /* The URI at which other instances reach this one, or NULL if migration is not configured. */
 const char *weft_migration_address(void);
+
+/* While this is set, the instance takes no switch and accepts none. */
+bool weft_migration_draining(void);
+void weft_migration_set_draining(bool draining);
 
 enum weft_standing weft_migration_standing(uint64_t dpid);
 void weft_migration_list(void (*each)(void *arg, const struct weft_switch_report *report),
@@ -46,7 +57,7 @@ void weft_migration_list(void (*each)(void *arg, const struct weft_switch_report
  * is dialled at `address`, which may be NULL for the configured one; a failure leaves it absent.
  */
 int weft_migration_take(uint64_t dpid, const char *address, struct weft_error *err);
-/* Resets the connection of a switch, whatever its standing. */
+/* Resets the connection of a switch, whatever its standing, which changes once that is done. */
 void weft_migration_drop(uint64_t dpid);
 /* `refusal` is NULL to accept the offer, or says why not. */
 void weft_migration_answer(uint64_t dpid, const char *refusal);

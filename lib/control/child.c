@@ -52,7 +52,8 @@ struct launch {
 	char *const *environment;
 	const char *folder;
 	int input;   /* -1 for none */
-	pid_t group; /* 0 for a new one, whose leader starts with its signals blocked */
+	pid_t group; /* 0 for a new one */
+	bool deaf;   /* it starts with its signals blocked */
 };
 
 static int describe_signals(posix_spawnattr_t *attributes, const struct launch *launch)
@@ -67,7 +68,7 @@ static int describe_signals(posix_spawnattr_t *attributes, const struct launch *
 							    POSIX_SPAWN_SETSIGMASK)
 		       ?: posix_spawnattr_setpgroup(attributes, launch->group)
 		       ?: posix_spawnattr_setsigdefault(attributes, &all)
-		       ?: posix_spawnattr_setsigmask(attributes, launch->group ? &none : &all);
+		       ?: posix_spawnattr_setsigmask(attributes, launch->deaf ? &all : &none);
 }
 
 static int describe_files(posix_spawn_file_actions_t *files, const struct launch *launch)
@@ -105,6 +106,12 @@ static int spawn(pid_t *pid, const struct launch *launch)
 	return error;
 }
 
+int weft_child_run(pid_t *pid, char *const *argv, const char *folder)
+{
+	signal(SIGCHLD, SIG_DFL);
+	return -spawn(pid, &(struct launch){argv, environ, folder, -1, 0, false});
+}
+
 /* Unlike PR_SET_PDEATHSIG, a keeper also reaches what the command has started. */
 static int spawn_keeper(struct weft_child *child)
 {
@@ -116,7 +123,8 @@ static int spawn_keeper(struct weft_child *child)
 
 	if (pipe2(ends, O_CLOEXEC))
 		return errno;
-	error = spawn(&child->keeper, &(struct launch){argv, (char *[]){NULL}, "/", ends[0], 0});
+	error = spawn(&child->keeper,
+		      &(struct launch){argv, (char *[]){NULL}, "/", ends[0], 0, true});
 	close(ends[0]);
 	child->lifeline = ends[1];
 	if (error)
@@ -152,8 +160,8 @@ static int spawn_command(struct weft_child *child)
 	for (char *const *entry = child->variables; *entry; entry++)
 		if ((*entry)[strcspn(*entry, "=") + 1])
 			environment[count++] = *entry;
-	error = spawn(&child->pid,
-		      &(struct launch){child->argv, environment, child->folder, -1, child->keeper});
+	error = spawn(&child->pid, &(struct launch){child->argv, environment, child->folder, -1,
+						    child->keeper, false});
 	free(environment);
 	return error;
 }

@@ -144,26 +144,7 @@ static int read_curve(struct weft_config *config, WEFT_UNUSED const struct key *
 static int read_path(struct weft_config *config, const struct key *key, struct weft_json value,
 		     struct weft_error *err)
 {
-	char **member = (char **)((char *)config + key->offset);
-	const char *text = "";
-	const char *slash;
-	int len;
-
-	if (weft_json_is_null(value))
-		return 0;
-	if (weft_json_string(value, &text, err))
-		return -EINVAL;
-	text += strspn(text, WEFT_TEXT_BLANKS);
-	len = weft_text_trimmed_len(text);
-	if (len == 0)
-		return weft_json_fail(value, err,
-				      "the path is empty; leave the key out to have none");
-	slash = *text == '/' ? NULL : strrchr(config->path, '/');
-	if (asprintf(member, "%.*s%.*s", slash ? (int)(slash + 1 - config->path) : 0, config->path,
-		     len, text) >= 0)
-		return 0;
-	*member = NULL;
-	return weft_fail(err, -ENOMEM, "out of memory");
+	return weft_json_path(value, config->path, (char **)((char *)config + key->offset), err);
 }
 
 static int add_version(struct weft_config *config, const char *text, struct weft_error *err)

@@ -227,7 +227,7 @@ static void manage_modules(struct weft_control *control)
 			take_mail(control);
 		modules_retire(control);
 	}
-	if (control->reload_wanted && !control->retiring) {
+	if (control->reload_wanted && weft_control_can_load(control)) {
 		control->reload_wanted = false;
 		modules_reload(control, NULL, &err);
 	}

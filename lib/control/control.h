@@ -42,6 +42,12 @@ struct known_switch {
 	uint64_t since;
 };
 
+/* Takes over the question of which connection has which datapath id. */
+struct keeper {
+	/* WEFT_MAIL_CLAIM, WEFT_MAIL_ALIVE, WEFT_MAIL_DOWN and WEFT_MAIL_MOVE. */
+	void (*take_mail)(struct connection from, const struct weft_mail *mail);
+};
+
 struct weft_control {
 	const struct weft_config *config;
 	struct weft_engine *engine;
@@ -66,6 +72,9 @@ struct weft_control {
 	struct rte_hash *switches; /* struct known_switch by datapath id */
 	unsigned int version_counts[32];
 	struct topology *topology;
+	const struct keeper *keeper; /* or NULL */
+	unsigned int moves;	     /* of switches; the composition stays while there are any */
+	uint64_t load_wanted;	     /* when a load last had to wait */
 
 	uint64_t unknown_switch; /* commands for a switch that is not connected */
 	uint64_t no_room;	 /* commands and fences that a ring or pool could not take */
@@ -109,6 +118,11 @@ int switches_init(struct weft_control *control, struct weft_error *err);
 void switches_free(struct weft_control *control);
 void switches_take_mail(struct weft_control *control, unsigned int worker,
 			const struct weft_mail *mail);
+void switches_tell(struct weft_control *control, struct connection to, enum weft_mail_type type);
+/* For a keeper: modules' commands now go to this connection, or no longer do. False for no memory.
+ */
+bool switches_enter(struct weft_control *control, uint64_t dpid, struct connection owner);
+void switches_remove(struct weft_control *control, uint64_t dpid);
 struct known_switch *switches_find(const struct weft_control *control, uint64_t dpid);
 /* Passes a command that has its `data` to the worker of its switch, or frees it. */
 int switches_post(struct weft_control *control, struct weft_mail *mail);
@@ -155,6 +169,8 @@ struct command {
 	struct command *next;
 };
 
+/* What the control lcore, its services and its links have shed. */
+void control_drops(const struct weft_control *control, weft_counter_fn *report, void *arg);
 void telemetry_add(struct command *command);
 int telemetry_register(struct weft_error *err);
 

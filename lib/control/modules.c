@@ -290,9 +290,11 @@ int weft_control_load_text(struct weft_control *control, const char *name, const
 	return reload(control, &(struct source){name, xml, len}, err);
 }
 
-bool weft_control_can_load(const struct weft_control *control)
+bool weft_control_can_load(struct weft_control *control)
 {
-	return !control->retiring;
+	if (control->moves)
+		control->load_wanted = weft_now();
+	return !control->retiring && !control->moves;
 }
 
 const char *weft_control_composition(const struct weft_control *control, size_t *len)

@@ -62,13 +62,13 @@ uint32_t weft_control_versions(const struct weft_control *control)
 	return versions;
 }
 
-static void tell(struct weft_control *control, struct connection to, enum weft_mail_type type)
+void switches_tell(struct weft_control *control, struct connection to, enum weft_mail_type type)
 {
 	weft_engine_post(control->engine, to.worker,
 			 &(struct weft_mail){.type = type, .session = to.session});
 }
 
-static void grant(struct weft_control *control, struct known_switch *known, struct connection owner)
+static void seat(struct weft_control *control, struct known_switch *known, struct connection owner)
 {
 	struct weft_session_status status;
 
@@ -82,13 +82,38 @@ static void grant(struct weft_control *control, struct known_switch *known, stru
 	for (unsigned int i = 0; i < control->carrier_count; i++)
 		if (control->carriers[i].driver->switch_up)
 			control->carriers[i].driver->switch_up(control->carriers[i].state);
-	tell(control, owner, WEFT_MAIL_GRANT);
+}
+
+bool switches_enter(struct weft_control *control, uint64_t dpid, struct connection owner)
+{
+	struct known_switch *known = calloc(1, sizeof(*known));
+
+	if (!known || rte_hash_add_key_data(control->switches, &dpid, known) < 0) {
+		WEFT_LOG_LIMITED(WEFT_LOG_ERROR, "out of memory for another switch");
+		free(known);
+		return false;
+	}
+	known->dpid = dpid;
+	seat(control, known, owner);
+	return true;
+}
+
+void switches_remove(struct weft_control *control, uint64_t dpid)
+{
+	struct known_switch *known = switches_find(control, dpid);
+
+	if (!known)
+		return;
+	control->version_counts[known->version]--;
+	topology_remove_switch(control, dpid);
+	rte_hash_del_key(control->switches, &dpid);
+	free(known);
 }
 
 static void turn_rival_away(struct weft_control *control, struct known_switch *known)
 {
 	if (known->rival.session)
-		tell(control, known->rival, WEFT_MAIL_DENY);
+		switches_tell(control, known->rival, WEFT_MAIL_DENY);
 	known->rival.session = NULL;
 }
 
@@ -99,37 +124,27 @@ static void take_claim(struct weft_control *control, struct known_switch *known,
 		turn_rival_away(control, known);
 		known->rival = claimant;
 		if (!known->probing)
-			tell(control, known->owner, WEFT_MAIL_PROBE);
+			switches_tell(control, known->owner, WEFT_MAIL_PROBE);
 		known->probing = true;
 		return;
 	}
-	known = calloc(1, sizeof(*known));
-	if (!known || rte_hash_add_key_data(control->switches, &dpid, known) < 0) {
-		WEFT_LOG_LIMITED(WEFT_LOG_ERROR, "out of memory for another switch");
-		free(known);
-		tell(control, claimant, WEFT_MAIL_DENY);
-		return;
-	}
-	known->dpid = dpid;
-	grant(control, known, claimant);
+	switches_tell(control, claimant,
+		      switches_enter(control, dpid, claimant) ? WEFT_MAIL_GRANT : WEFT_MAIL_DENY);
 }
 
-static void take_down(struct weft_control *control, struct known_switch *known,
+static void take_down(struct weft_control *control, struct known_switch *known, uint64_t dpid,
 		      struct connection ended)
 {
-	tell(control, ended, WEFT_MAIL_RELEASE);
+	struct connection rival;
+
 	if (known && known->rival.session == ended.session)
 		known->rival.session = NULL;
 	if (!known || known->owner.session != ended.session)
 		return;
-	control->version_counts[known->version]--;
-	topology_remove_switch(control, known->dpid);
-	if (known->rival.session) {
-		grant(control, known, known->rival);
-		return;
-	}
-	rte_hash_del_key(control->switches, &known->dpid);
-	free(known);
+	rival = known->rival;
+	switches_remove(control, dpid);
+	if (rival.session)
+		take_claim(control, NULL, dpid, rival);
 }
 
 void switches_take_mail(struct weft_control *control, unsigned int worker,
@@ -138,10 +153,14 @@ void switches_take_mail(struct weft_control *control, unsigned int worker,
 	struct known_switch *known = switches_find(control, mail->dpid);
 	struct connection sender = {mail->session, worker};
 
-	if (mail->type == WEFT_MAIL_CLAIM) {
+	if (mail->type == WEFT_MAIL_DOWN)
+		switches_tell(control, sender, WEFT_MAIL_RELEASE);
+	if (control->keeper) {
+		control->keeper->take_mail(sender, mail);
+	} else if (mail->type == WEFT_MAIL_CLAIM) {
 		take_claim(control, known, mail->dpid, sender);
 	} else if (mail->type == WEFT_MAIL_DOWN) {
-		take_down(control, known, sender);
+		take_down(control, known, mail->dpid, sender);
 	} else if (known && known->owner.session == sender.session) {
 		known->probing = false;
 		turn_rival_away(control, known);

@@ -218,18 +218,17 @@ static int query_backends(struct weft_control *control, struct query *query)
 	return 0;
 }
 
-static void add_control_drops(const struct weft_control *control, struct totals *totals)
+void control_drops(const struct weft_control *control, weft_counter_fn *report, void *arg)
 {
-	add_total(totals, "unknown_switch", control->unknown_switch);
-	add_total(totals, "no_room", control->no_room);
-	add_total(totals, "probe_refused", control->topology->refused);
+	report(arg, "unknown_switch", control->unknown_switch);
+	report(arg, "no_room", control->no_room);
+	report(arg, "probe_refused", control->topology->refused);
 	FOREACH_SERVICE(service)
 		if (service->drops)
-			service->drops(service->state, add_total, totals);
+			service->drops(service->state, report, arg);
 	for (unsigned int i = 0; i < control->carrier_count; i++)
 		if (control->carriers[i].driver->drops)
-			control->carriers[i].driver->drops(control->carriers[i].state, add_total,
-							   totals);
+			control->carriers[i].driver->drops(control->carriers[i].state, report, arg);
 }
 
 static int report_set(struct weft_control *control, struct query *query, enum weft_counter_set set)
@@ -248,7 +247,7 @@ static int report_set(struct weft_control *control, struct query *query, enum we
 	for (uint64_t i = first; i <= last; i++)
 		weft_engine_counters(control->engine, i, set, add_total, &totals);
 	if (set == WEFT_SET_DROPS && !given(query->argument))
-		add_control_drops(control, &totals);
+		control_drops(control, add_total, &totals);
 	report_totals(query->reply, &totals);
 	return 0;
 }
@@ -274,7 +273,7 @@ static int query_load(struct weft_control *control, struct query *query)
 	struct weft_error err;
 
 	/* Before the load an earlier swap has to end; after it, this one. */
-	if (control->retiring)
+	if (query->resumed ? control->retiring != NULL : !weft_control_can_load(control))
 		return -EAGAIN;
 	if (query->resumed)
 		return rte_tel_data_string(query->reply, "ok");

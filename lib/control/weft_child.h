@@ -35,6 +35,9 @@ struct weft_child {
 	char last_exit[96];
 };
 
+/* Runs a command once, as the leader of a new process group, which the caller must wait for. */
+int weft_child_run(pid_t *pid, char *const *argv, const char *folder);
+
 /* Starts it, if it is waiting and its time has come. A failure counts as an exit. */
 void weft_child_start(struct weft_child *child, uint64_t now);
 /* Sends SIGTERM to a running one. */

@@ -84,8 +84,8 @@ const char *weft_control_composition(const struct weft_control *control, size_t 
 /* The module that `link` serves in the newest composition, or NULL. */
 const struct weft_spec_module *weft_control_module(const struct weft_control *control,
 						   const struct weft_link *link);
-/* False until the last swap of compositions has ended. */
-bool weft_control_can_load(const struct weft_control *control);
+/* False until the last swap of compositions has ended, and while switches move. Ask again soon. */
+bool weft_control_can_load(struct weft_control *control);
 /*
  * Replaces the composition by one that came over the network, and so may name no command and no
  * shared object. `name` stands for a file's in messages. A failure is logged.

@@ -36,9 +36,25 @@ void weft_channel_down(struct weft_session *session, const struct weft_link *lin
 	remote_fail(route_find(session->worker, link->id), session, false);
 }
 
+bool weft_channel_stands(struct weft_session *session, const struct weft_link *link)
+{
+	if (!session->move || !move_holds_channel(session, weft_link_slot(link->id)))
+		return false;
+	session->worker->stalled_slots |= bit_of(link);
+	return true;
+}
+
+bool weft_channel_frozen(const struct weft_session *session)
+{
+	return session->frozen;
+}
+
 bool weft_channel_has_room(struct weft_session *session, const struct weft_link *link)
 {
-	if (session->stream && output_has_room(session) && !session->spilling)
+	if (weft_channel_stands(session, link))
+		return false;
+	if (session->stream && output_has_room(session) && !session->spilling &&
+	    !output_awaits_replies(session))
 		return true;
 	session->worker->stalled_slots |= bit_of(link);
 	return false;
@@ -76,18 +92,33 @@ void weft_channel_log(struct weft_session *session, enum weft_log_level level, c
 	mail_log(session, level, "%s", line);
 }
 
-void channels_reach(struct weft_session *session, struct route *route)
+static struct weft_link_switch describe(struct weft_session *session)
 {
 	struct weft_worker *worker = session->worker;
 
-	route->link->ops->reach(route->link,
-				&(struct weft_link_switch){.session = session,
-							   .poller = worker->poller,
-							   .worker = worker->index,
-							   .index = session->index,
-							   .version = session->version,
-							   .translates = may_translate(session),
-							   .now = worker->now});
+	return (struct weft_link_switch){.session = session,
+					 .poller = worker->poller,
+					 .worker = worker->index,
+					 .index = session->index,
+					 .version = session->version,
+					 .translates =
+						 session->old_features && session->plan.tracked,
+					 .now = worker->now};
+}
+
+void channels_reach(struct weft_session *session, struct route *route)
+{
+	const struct weft_link_switch which = describe(session);
+
+	route->link->ops->reach(route->link, &which);
+}
+
+bool channels_join(struct weft_session *session, struct route *route, uint64_t move,
+		   struct weft_cursor state)
+{
+	const struct weft_link_switch which = describe(session);
+
+	return route->link->ops->join(route->link, &which, move, state);
 }
 
 void channels_part(struct weft_session *session, uint64_t slots)

@@ -235,7 +235,8 @@ bool order_answer(struct order *order, struct job *job)
 	if (WEFT_UNLIKELY(command->dpid != order->session->dpid)) {
 		if (!lone_barrier)
 			return hold(order, job);
-		order_reroute(order->session->worker, order->route, command, WEFT_ORIGIN_BESIDE);
+		order_reroute(order->session->worker, order->session, order->route, command,
+			      WEFT_ORIGIN_BESIDE);
 	} else if (WEFT_UNLIKELY(lone_barrier || goes_at_once(command))) {
 		order_submit(order, WEFT_ORIGIN_BESIDE);
 	} else if (!streams(job)) {
@@ -248,7 +249,7 @@ bool order_answer(struct order *order, struct job *job)
 	return true;
 }
 
-void order_reroute(struct weft_worker *worker, const struct route *route,
+void order_reroute(struct weft_worker *worker, struct weft_session *via, struct route *route,
 		   const struct weft_command *command, enum weft_origin origin)
 {
 	struct weft_mail mail = {.type = WEFT_MAIL_REROUTE,
@@ -257,6 +258,8 @@ void order_reroute(struct weft_worker *worker, const struct route *route,
 				 .address = command->author.address,
 				 .dpid = command->dpid};
 
+	if (via && proxy_pass(via, route, command, origin))
+		return;
 	if (!mail_send(worker, &mail, command->wire, weft_of_len(command->wire)))
 		shed(worker, WEFT_DROP_NO_ROOM);
 }
@@ -308,7 +311,7 @@ static void sink_submit(void *arg, const struct weft_command *command, enum weft
 	if (command->dpid == session->dpid)
 		release(session, route, command->wire, command->author.address, origin);
 	else
-		order_reroute(session->worker, route, command, origin);
+		order_reroute(session->worker, session, route, command, origin);
 }
 
 static void sink_refuse(void *arg, const struct weft_command *command, enum weft_of_error error)

@@ -13,13 +13,14 @@
 #include <rte_rcu_qsbr.h>
 #include <rte_ring.h>
 
+#include "weft_move.h"
 #include "worker.h"
 
 /* A transaction, and the first of its arena: enough for a few modules and a small packet. */
 #define TRANSACTION_SIZE 4096
 #define HIGH_WATER (128 * 1024)
 /* The most mails about one session that can be in a ring at once. */
-#define MAILS_PER_SESSION 4
+#define MAILS_PER_SESSION 10
 #define SPARE_ERRANDS 64
 #define MAILS_PER_TRANSACTION 4
 #define CALLS_PER_TRANSACTION 16
@@ -132,6 +133,7 @@ static struct weft_worker *worker_create(struct weft_engine *engine,
 	TAILQ_INIT(&worker->ending);
 	TAILQ_INIT(&worker->paused);
 	TAILQ_INIT(&worker->owing);
+	LIST_INIT(&worker->moves);
 	for (unsigned int i = 0; i < params->max_switches; i++)
 		TAILQ_INSERT_TAIL(&worker->free, &worker->sessions[i], entry);
 	for (unsigned int i = 0; i < WEFT_MODULE_BATCH; i++) {
@@ -152,7 +154,7 @@ static void log_tls_fault(struct weft_poller *poller, const char *peer, const ch
 	if (!worker->lines_left)
 		return;
 	worker->lines_left--;
-	snprintf(line, sizeof(line), "connection from %s: closed: %s", peer, why);
+	snprintf(line, sizeof(line), "connection with %s: closed: %s", peer, why);
 	mail_send(worker, &mail, line, strlen(line) + 1);
 }
 
@@ -267,6 +269,15 @@ void weft_tap_set(struct weft_engine *engine, bool on)
 {
 	__atomic_store_n(&engine->tapping, on, __ATOMIC_RELAXED);
 	announce(engine);
+}
+
+void weft_engine_set_lease(struct weft_engine *engine, uint64_t until)
+{
+	bool first = !engine->lease;
+
+	__atomic_store_n(&engine->lease, until ? until : 1, __ATOMIC_RELAXED);
+	if (first)
+		announce(engine);
 }
 
 bool weft_engine_stopped(const struct weft_engine *engine)

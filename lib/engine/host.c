@@ -46,7 +46,14 @@ static int take_message(struct job *job, const uint8_t *message)
 static bool admit(struct job *job)
 {
 	weft_count(&job->route->counters[WEFT_LINK_COMMANDS], 1);
-	return job->session->state == SESSION_UP && job->event.type != WEFT_EVENT_CONNECTION_DOWN;
+	return job->session->state == SESSION_UP && !job->session->frozen &&
+	       job->event.type != WEFT_EVENT_CONNECTION_DOWN;
+}
+
+/* A switch that arrives has had the module's set-up from the instance that it comes from. */
+static int turn_away(const struct job *job)
+{
+	return job->session->frozen && job->event.type == WEFT_EVENT_CONNECTION_UP ? 0 : -ENOTCONN;
 }
 
 /* Outside a packet's transaction a command may have to wait, which it does as a message. */
@@ -62,7 +69,7 @@ static int take_encoded(struct job *job, const struct weft_command *command)
 static int take_command(struct job *job, struct weft_command *command)
 {
 	if (WEFT_UNLIKELY(!admit(job)))
-		return -ENOTCONN;
+		return turn_away(job);
 	command->dpid = job->event.dpid;
 	if (job->as_written)
 		return output_as_written(job, command);
@@ -86,6 +93,6 @@ int weft_module_send(struct weft_event *event, const uint8_t *message)
 	struct job *job = job_of(event);
 
 	if (!admit(job))
-		return -ENOTCONN;
+		return turn_away(job);
 	return weft_of_len(message) < WEFT_OF_HEADER_LEN ? -ENOTSUP : take_message(job, message);
 }

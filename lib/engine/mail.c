@@ -10,7 +10,7 @@
 
 #define MAIL_BURST 64
 
-static void post(struct weft_worker *worker, struct weft_mail *mail)
+void mail_post(struct weft_worker *worker, struct weft_mail *mail)
 {
 	RTE_VERIFY(rte_ring_sp_enqueue_elem(worker->outbox, mail, sizeof(*mail)) == 0);
 	worker->posted = true;
@@ -19,7 +19,7 @@ static void post(struct weft_worker *worker, struct weft_mail *mail)
 static void run_errand(struct weft_worker *worker, struct weft_mail *mail)
 {
 	mail->errand->run(mail->errand, worker);
-	post(worker, mail);
+	mail_post(worker, mail);
 }
 
 unsigned int mail_take(struct weft_worker *worker)
@@ -34,6 +34,8 @@ unsigned int mail_take(struct weft_worker *worker)
 	for (unsigned int i = 0; i < taken; i++) {
 		if (mails[i].type <= WEFT_MAIL_RELEASE)
 			session_take_mail(mails[i].session, mails[i].type);
+		else if (mails[i].type == WEFT_MAIL_MOVE)
+			move_take_order(&mails[i]);
 		else if (mails[i].type == WEFT_MAIL_ERRAND)
 			run_errand(worker, &mails[i]);
 		else if (mails[i].type == WEFT_MAIL_SURVEY)
@@ -59,8 +61,11 @@ bool mail_has_room(const struct weft_worker *worker)
 
 void mail_about(struct weft_session *session, enum weft_mail_type type)
 {
-	post(session->worker,
-	     &(struct weft_mail){.type = type, .dpid = session->dpid, .session = session});
+	mail_post(session->worker, &(struct weft_mail){.type = type,
+						       .nxid = session->dial,
+						       .dpid = session->dpid,
+						       .why = session->why,
+						       .session = session});
 }
 
 bool mail_send(struct weft_worker *worker, struct weft_mail *mail, const void *message, size_t len)
@@ -73,7 +78,7 @@ bool mail_send(struct weft_worker *worker, struct weft_mail *mail, const void *m
 			return false;
 		memcpy(mail->data, message, len);
 	}
-	post(worker, mail);
+	mail_post(worker, mail);
 	return true;
 }
 
@@ -100,7 +105,7 @@ void mail_log(struct weft_session *session, enum weft_log_level level, const cha
 	if (!worker->lines_left)
 		return;
 	worker->lines_left--;
-	if (session->claimed)
+	if (session->claimed || session->dial)
 		len = snprintf(line, sizeof(line), "switch 0x%016" PRIx64 " at %s: ", session->dpid,
 			       session->peer);
 	else

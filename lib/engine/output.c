@@ -9,6 +9,8 @@
 #define USUAL_LEN 160
 /* One switch that never answers may hold this part of the tracker's requests. */
 #define REQUEST_SHARE 4
+/* For so long a module is held back for the next reply. After that its requests are refused. */
+#define REQUEST_PATIENCE (2 * WEFT_SECOND)
 /*
  * A switch may stop reading until we read its replies to a long run of commands, so during one its
  * events are still taken: this many for each time that it has read some.
@@ -80,6 +82,26 @@ bool output_takes_commands(const struct weft_session *session)
 	if (session->rules)
 		limit = RTE_MAX(limit, worker->high_water * 7 / 4);
 	return session->stream->queued <= limit;
+}
+
+static bool takes_requests(const struct weft_session *session)
+{
+	const struct tracker *tracker = &session->worker->tracker;
+
+	return session->requests <= tracker->request_mask / REQUEST_SHARE &&
+	       !TAILQ_EMPTY(&tracker->free);
+}
+
+bool output_awaits_replies(struct weft_session *session)
+{
+	/* No reply comes from a switch whose events wait, perhaps for this very module. */
+	if (WEFT_LIKELY(takes_requests(session)) || (session->paused && !session->move)) {
+		session->asking_since = 0;
+		return false;
+	}
+	if (!session->asking_since)
+		session->asking_since = session->worker->now;
+	return session->worker->now - session->asking_since < REQUEST_PATIENCE;
 }
 
 void output_own(struct weft_session *session, uint32_t xid, const struct weft_command *command)
@@ -193,7 +215,7 @@ static bool send_request(struct weft_session *session, struct route *route,
 		note_continuation(session, session->continued, command);
 		return true;
 	}
-	if (session->requests <= worker->tracker.request_mask / REQUEST_SHARE)
+	if (takes_requests(session))
 		request = tracker_request(&worker->tracker, &asker, worker->now);
 	if (!request)
 		return false;
@@ -246,8 +268,13 @@ int output_other(struct weft_session *session, struct route *route,
 		error = weft_rules_pass(session->rules, route->slot, &passed, &question);
 		ownership_note_debts(session);
 	}
-	if (!error && passed.wire && !weft_of_expects_reply(passed.wire))
+	if (!error && passed.wire && !weft_of_expects_reply(passed.wire)) {
+		uint8_t config[SET_CONFIG_LEN];
+
+		passed.wire = fragments_merge(session, route, passed.wire, config);
+		standby_note_setting(session, passed.wire);
 		return send_command(session, route, &passed);
+	}
 	if (!error && (!passed.wire || send_request(session, route, &passed, setup, question)))
 		return 0;
 	if (question)

@@ -22,6 +22,24 @@ static void note_unguarded(void *arg, unsigned int author, unsigned int guard,
 
 static const struct weft_rules_sink rules_sink = {send_derived, note_unguarded};
 
+static void list_slots(const struct weft_program *program, uint8_t slots[WEFT_SPEC_MAX_MODULES])
+{
+	for (unsigned int i = 0; i < program->spec->module_count; i++)
+		slots[i] = weft_link_slot(program->links[i]->id);
+}
+
+bool ownership_load(struct weft_session *session, struct weft_of_bytes image,
+		    struct weft_error *err)
+{
+	uint8_t slots[WEFT_SPEC_MAX_MODULES];
+	const struct weft_rules_modules modules = {.plan = &session->plan, .slots = slots};
+
+	list_slots(session->worker->program, slots);
+	session->rules = weft_rules_load(session->worker->rules, session->version, &modules, image,
+					 &session->usage, &rules_sink, session, err);
+	return session->rules != NULL;
+}
+
 void ownership_sync(struct weft_session *session)
 {
 	const struct weft_worker *worker = session->worker;
@@ -35,7 +53,7 @@ void ownership_sync(struct weft_session *session)
 					     .translated = session->translated,
 					     .forgotten = session->forgotten};
 
-	if (!session->rules)
+	if (!session->rules || session->frozen)
 		return;
 	/* Nothing is derived for modules that are setting up and have no rules. */
 	if (session->wipe_after)
@@ -47,8 +65,7 @@ void ownership_sync(struct weft_session *session)
 			modules.starting |= WEFT_BIT(slot);
 		}
 	}
-	for (unsigned int i = 0; i < worker->program->spec->module_count; i++)
-		slots[i] = weft_link_slot(worker->program->links[i]->id);
+	list_slots(worker->program, slots);
 	session->forgotten = 0;
 	weft_rules_set_modules(session->rules, &modules);
 }
@@ -111,6 +128,7 @@ void ownership_close(struct weft_session *session)
 	if (session->rules)
 		weft_rules_close(session->rules);
 	session->rules = NULL;
+	session->owing = false;
 }
 
 void ownership_note_debts(struct weft_session *session)
@@ -152,6 +170,8 @@ static bool deliver(struct weft_session *session, const struct weft_letter *lett
 	if (!route->link || route->module < 0)
 		return true;
 	if (type == WEFT_OF_FLOW_REMOVED) {
+		if (session->move && move_holds_letter(session, route->module, letter->message))
+			return true;
 		if (!dispatch_has_room(session))
 			return false;
 		receive_flow_removed(session, letter->message, 1U << route->module);

@@ -49,13 +49,12 @@ static void take_features(struct weft_session *session, const uint8_t *message)
 			    "it is an auxiliary connection; use the main one alone");
 		return;
 	}
-	session->features = weft_blocks_get(session->worker->engine->blocks, weft_of_len(message));
-	if (!session->features) {
-		session_end(session, WEFT_DROP_NO_MEMORY,
-			    "no buffer for its features; see limits.buffer_megabytes");
+	if (session->dial && features.dpid != session->dpid) {
+		session_end(session, WEFT_DROP_HANDSHAKE_FAILED, "another switch listens there");
 		return;
 	}
-	memcpy(session->features, message, weft_of_len(message));
+	if (!session_keep(session, &session->features, message))
+		return;
 	session->dpid = features.dpid;
 	session->state = SESSION_CLAIMING;
 	session->claimed = true;
@@ -84,7 +83,7 @@ void receive_reject(struct weft_session *session, const uint8_t *message, enum w
 
 /* A module that connects later gets the stored FEATURES_REPLY, which in OpenFlow 1.0 has the ports.
  */
-static void update_features(struct weft_session *session, const uint8_t *port_status)
+void receive_update_features(struct weft_session *session, const uint8_t *port_status)
 {
 	struct weft_worker *worker = session->worker;
 	int len = weft_of_features_update(worker->incoming, sizeof(worker->incoming),
@@ -105,7 +104,7 @@ static enum weft_of_error take_port_status(struct weft_session *session, const u
 
 	if (error)
 		return error;
-	update_features(session, message);
+	receive_update_features(session, message);
 	translation_note_port(session, message);
 	survey_report(session, message);
 	dispatch_notice(session, message, WEFT_EVENT_PORT_STATUS,
@@ -123,7 +122,7 @@ enum weft_of_error receive_flow_removed(struct weft_session *session, const uint
 		weft_of_flow_removed_decode(message, &removed, &session->worker->scratch);
 	struct weft_flow wild;
 
-	if (error)
+	if (error || move_is_dummy(&removed))
 		return error;
 	for (int i = 0; i < WEFT_FLOW_WORDS; i++)
 		wild.words[i] = ~removed.match.mask.words[i];
@@ -140,7 +139,7 @@ static enum weft_of_error take_derived_removed(struct weft_session *session, con
 	enum weft_of_error error =
 		weft_of_flow_removed_decode(message, &removed, &session->worker->scratch);
 
-	if (!error && !weft_rules_removed(session->rules, &removed))
+	if (!error && !move_is_dummy(&removed) && !weft_rules_removed(session->rules, &removed))
 		shed(session->worker, WEFT_DROP_UNKNOWN_RULE);
 	ownership_note_debts(session);
 	return error;
@@ -166,7 +165,7 @@ static enum weft_of_error check(const struct weft_session *session, const uint8_
 
 	/* An error about our HELLO, or a second HELLO, may be in the peer's own version. */
 	if (weft_of_version(message) != session->version && type != WEFT_OF_HELLO &&
-	    (type != WEFT_OF_ERROR || session->state == SESSION_UP))
+	    (type != WEFT_OF_ERROR || session->state >= SESSION_STANDBY))
 		return WEFT_OF_E_BAD_VERSION;
 	if (role == WEFT_OF_COMMAND || (role == WEFT_OF_REQUEST && type != WEFT_OF_ECHO_REQUEST))
 		return WEFT_OF_E_BAD_TYPE;
@@ -207,6 +206,10 @@ static bool take_one(struct weft_session *session, const uint8_t *message)
 			answer_echo(session, message);
 	} else if (type == WEFT_OF_HELLO) {
 		return true;
+	} else if (weft_of_is_marker(message)) {
+		error = WEFT_OF_E_PERMISSION;
+	} else if (session->state == SESSION_STANDBY) {
+		standby_note_event(session, message);
 	} else if (session->state == SESSION_FEATURES) {
 		take_in_handshake(session, message, type);
 	} else if (role == WEFT_OF_REPLY || type == WEFT_OF_ECHO_REPLY ||
@@ -255,11 +258,20 @@ unsigned int receive_run(struct weft_session *session, const uint8_t *const *mes
 	return session->state < SESSION_ENDING ? done : count;
 }
 
-unsigned int receive_messages(void *arg, const uint8_t *const *messages, unsigned int count)
+unsigned int receive_onward(void *arg, const uint8_t *const *messages, unsigned int count)
 {
 	struct weft_session *session = arg;
 
 	if (WEFT_UNLIKELY(session->worker->params.discovery))
 		return survey_receive(session, messages, count);
 	return receive_run(session, messages, count);
+}
+
+unsigned int receive_messages(void *arg, const uint8_t *const *messages, unsigned int count)
+{
+	struct weft_session *session = arg;
+
+	if (WEFT_UNLIKELY(session->move || session->dummy_packets))
+		return move_receive(session, messages, count);
+	return receive_onward(session, messages, count);
 }

@@ -261,7 +261,7 @@ static void take_setup_request(struct order *order, uint64_t slots)
 }
 
 static void take_command(struct weft_worker *worker, const struct weft_mail *mail,
-			 struct route *route, struct job *job)
+			 struct route *route, struct job *job, struct weft_session *via)
 {
 	struct order order;
 
@@ -273,7 +273,7 @@ static void take_command(struct weft_worker *worker, const struct weft_mail *mai
 		order.session = job->session;
 		order_answer(&order, job);
 	} else if (!order.session) {
-		order_reroute(worker, route, &order.command, origin_of(&order, mail));
+		order_reroute(worker, via, route, &order.command, origin_of(&order, mail));
 	} else if (order.session->state != SESSION_UP) {
 		shed(worker, WEFT_DROP_SWITCH_CLOSED);
 	} else if ((is_translated(order.session, route) && !translation_up(&order)) ||
@@ -291,7 +291,8 @@ static void take_command(struct weft_worker *worker, const struct weft_mail *mai
 	}
 }
 
-void remote_take_mail(struct weft_worker *worker, const struct weft_mail *mail)
+void remote_take_answer(struct weft_worker *worker, const struct weft_mail *mail,
+			struct weft_session *via)
 {
 	struct job *job = mail->nxid ? find_call(worker, mail->nxid) : NULL;
 	struct route *route = route_find(worker, mail->link);
@@ -304,7 +305,7 @@ void remote_take_mail(struct weft_worker *worker, const struct weft_mail *mail)
 
 	if (mail->type == WEFT_MAIL_COMMAND) {
 		if (route)
-			take_command(worker, mail, route, job);
+			take_command(worker, mail, route, job, via);
 		else if (mail->link == WEFT_TOOL_LINK)
 			tap_ask(worker, mail);
 		else
@@ -319,4 +320,13 @@ void remote_take_mail(struct weft_worker *worker, const struct weft_mail *mail)
 		}
 		finish(job, mail->type == WEFT_MAIL_FAIL);
 	}
+}
+
+void remote_take_mail(struct weft_worker *worker, const struct weft_mail *mail)
+{
+	if (mail->type == WEFT_MAIL_COMMAND &&
+	    WEFT_UNLIKELY(weft_of_is_marker(mail->data) || (mail->session && mail->session->move)))
+		proxy_take_mail(worker, mail);
+	else
+		remote_take_answer(worker, mail, NULL);
 }

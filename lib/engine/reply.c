@@ -116,6 +116,7 @@ void reply_return(struct weft_session *session, const uint8_t *message)
 				  worker->program->spec->modules[route->module].id);
 	} else {
 		weft_of_set_xid(worker->incoming, asker.xid);
+		fragments_show(session, route, worker->incoming);
 		count(worker, WEFT_COUNT_REPLIES);
 	}
 	route_tell(session, route, is_error ? WEFT_EVENT_ERROR : WEFT_EVENT_REPLY, worker->incoming,

@@ -43,8 +43,15 @@ bool route_try_tell(struct weft_session *session, struct route *route, enum weft
 void route_tell(struct weft_session *session, struct route *route, enum weft_event_type type,
 		const uint8_t *message, uint32_t address)
 {
-	if (!route_try_tell(session, route, type, message, address))
-		shed(session->worker, WEFT_DROP_LINK_FULL);
+	struct weft_cuts *cuts = &session->worker->cuts;
+	uint8_t error[WEFT_OF_ERROR_MAX_LEN];
+
+	if (!weft_cuts_claim(cuts, session->dpid, address, message) &&
+	    route_try_tell(session, route, type, message, address))
+		return;
+	shed(session->worker, WEFT_DROP_LINK_FULL);
+	if (weft_cuts_note(cuts, session->dpid, address, message, error))
+		route_try_tell(session, route, WEFT_EVENT_ERROR, error, address);
 }
 
 void routes_forget(struct weft_session *session, uint64_t slots)
@@ -54,13 +61,13 @@ void routes_forget(struct weft_session *session, uint64_t slots)
 	publish(&session->failed, session->failed & ~slots);
 	publish(&session->overdue, session->overdue & ~slots);
 	session->asked &= ~slots;
+	session->proxied &= ~slots;
 	session->forgotten |= slots;
 }
 
-void routes_plan(struct weft_session *session)
+void routes_make_plan(struct weft_session *session)
 {
 	const struct weft_program *program = session->worker->program;
-	uint64_t before = session->slots;
 
 	weft_plan_make(&session->plan, program->spec, session->dpid);
 	/* Even a lone module must not see, change or delete the rule that catches probes.
@@ -71,6 +78,14 @@ void routes_plan(struct weft_session *session)
 	session->slots = 0;
 	WEFT_FOREACH_BIT(module, session->plan.modules)
 		session->slots |= WEFT_BIT(weft_link_slot(program->links[module]->id));
+}
+
+void routes_plan(struct weft_session *session)
+{
+	uint64_t before = session->slots;
+
+	routes_make_plan(session);
+	fragments_keep(session, session->slots & before);
 	routes_forget(session, ownership_follow_plan(session, before));
 }
 
@@ -79,7 +94,7 @@ void routes_connect(struct weft_session *session)
 	uint32_t modules = 0;
 
 	session->unsynced = false;
-	if (session->awaits_ports)
+	if (session->awaits_ports || session->frozen)
 		return;
 	WEFT_FOREACH_BIT(slot, session->slots & ~session->connected) {
 		struct route *route = &session->worker->routes[slot];

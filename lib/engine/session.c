@@ -8,10 +8,16 @@
 #define PROBE_TIME (2 * WEFT_SECOND)
 #define PAUSED_KEEPALIVE (500 * WEFT_MS)
 
-static void go_quiet(struct weft_session *session)
+static bool is_established(const struct weft_session *session)
+{
+	return session->state == SESSION_UP || session->state == SESSION_STANDBY;
+}
+
+static void go_quiet(struct weft_session *session, const char *why)
 {
 	struct weft_worker *worker = session->worker;
 
+	session->why = why;
 	session->state = SESSION_ENDING;
 	TAILQ_REMOVE(&worker->live, session, entry);
 	TAILQ_INSERT_TAIL(&worker->ending, session, entry);
@@ -22,7 +28,7 @@ void session_close(struct weft_session *session, const char *why)
 	if (session->state >= SESSION_ENDING)
 		return;
 	mail_log(session, session->claimed ? WEFT_LOG_INFO : WEFT_LOG_DEBUG, "closed: %s", why);
-	go_quiet(session);
+	go_quiet(session, why);
 }
 
 void session_end(struct weft_session *session, enum weft_drop reason, const char *why)
@@ -32,8 +38,9 @@ void session_end(struct weft_session *session, enum weft_drop reason, const char
 	shed(session->worker, reason);
 	mail_log(session, WEFT_LOG_WARNING, "closed: %s", why);
 	/* A switch that does not read would only hold on to what is queued for it. */
-	session->reset = reason == WEFT_DROP_QUEUE_FULL || reason == WEFT_DROP_ECHO_TIMEOUT;
-	go_quiet(session);
+	session->reset = reason == WEFT_DROP_QUEUE_FULL || reason == WEFT_DROP_ECHO_TIMEOUT ||
+			 reason == WEFT_DROP_LEASE_LOST;
+	go_quiet(session, why);
 }
 
 static void release(struct weft_session *session)
@@ -51,6 +58,8 @@ static void clear_away(struct weft_session *session)
 		TAILQ_REMOVE(&worker->paused, session, wait_entry);
 	directory_remove(&worker->directory, session->dpid, session);
 	dispatch_abandon(session);
+	if (session->move)
+		move_abandon(session);
 	routes_disconnect(session, UINT64_MAX);
 	ownership_close(session);
 	if (session->stream && session->reset)
@@ -63,7 +72,7 @@ static void clear_away(struct weft_session *session)
 	if (session->old_features)
 		weft_blocks_put(session->old_features);
 	session->serial = 0;
-	if (!session->claimed) {
+	if (!session->claimed && !session->dial) {
 		release(session);
 		return;
 	}
@@ -84,6 +93,8 @@ bool session_write(struct weft_session *session, const uint8_t *message)
 	if (weft_stream_write(session->stream, message, weft_of_len(message)) == 0) {
 		if (WEFT_UNLIKELY(session->tapped))
 			tap_copy(session, message, true);
+		if (WEFT_UNLIKELY(session->watched))
+			move_note_output(session);
 		return true;
 	}
 	/* Going on with a command missing could leave the wrong rules in the switch. */
@@ -102,6 +113,22 @@ void session_send_error(struct weft_session *session, enum weft_of_error error,
 		session_write(session, message);
 }
 
+bool session_keep(struct weft_session *session, uint8_t **block, const uint8_t *message)
+{
+	uint8_t *copy = weft_blocks_get(session->worker->engine->blocks, weft_of_len(message));
+
+	if (!copy) {
+		session_end(session, WEFT_DROP_NO_MEMORY,
+			    "no buffer for its features; see limits.buffer_megabytes");
+		return false;
+	}
+	memcpy(copy, message, weft_of_len(message));
+	if (*block)
+		weft_blocks_put(*block);
+	*block = copy;
+	return true;
+}
+
 void session_ask(struct weft_session *session, enum weft_of_type type)
 {
 	uint8_t message[WEFT_OF_HEADER_LEN];
@@ -111,18 +138,10 @@ void session_ask(struct weft_session *session, enum weft_of_type type)
 	session_write(session, message);
 }
 
-static void opened(struct weft_stream *stream)
+struct weft_session *session_open(struct weft_worker *worker, struct weft_stream *stream)
 {
-	struct weft_worker *worker = weft_poller_user(stream->poller);
 	struct weft_session *session = TAILQ_FIRST(&worker->free);
 
-	if (!session || worker->stop_by) {
-		if (!session)
-			shed(worker, WEFT_DROP_TOO_MANY_SWITCHES);
-		weft_stream_abort(stream);
-		return;
-	}
-	count(worker, WEFT_COUNT_CONNECTIONS);
 	TAILQ_REMOVE(&worker->free, session, entry);
 	*session = (struct weft_session){.worker = worker,
 					 .stream = stream,
@@ -135,6 +154,25 @@ static void opened(struct weft_stream *stream)
 	TAILQ_INSERT_TAIL(&worker->live, session, entry);
 	weft_stream_peer(stream, session->peer);
 	stream->user = session;
+	return session;
+}
+
+static void opened(struct weft_stream *stream)
+{
+	struct weft_worker *worker = weft_poller_user(stream->poller);
+	struct weft_session *session = stream->user;
+
+	if (!session && (TAILQ_EMPTY(&worker->free) || worker->stop_by)) {
+		if (!worker->stop_by)
+			shed(worker, WEFT_DROP_TOO_MANY_SWITCHES);
+		weft_stream_abort(stream);
+		return;
+	}
+	if (session)
+		weft_stream_peer(stream, session->peer);
+	else
+		session = session_open(worker, stream);
+	count(worker, WEFT_COUNT_CONNECTIONS);
 	weft_of_hello_encode(worker->outgoing, sizeof(worker->outgoing), worker->params.versions,
 			     tracker_own(&worker->tracker));
 	session_write(session, worker->outgoing);
@@ -167,7 +205,7 @@ static size_t received(struct weft_stream *stream, const uint8_t *data, size_t l
 	enum weft_stage stage = worker_stage(worker, WEFT_STAGE_PARSE);
 	ssize_t taken;
 
-	if (session->state == SESSION_UP)
+	if (is_established(session))
 		note_alive(session);
 	taken = weft_framer_feed(&session->framer, &worker->framing, data, len,
 				 session->tapped ? tap_receive : receive_messages, session);
@@ -191,7 +229,7 @@ static void drained(struct weft_stream *stream)
 
 	session->worker->made_room = true;
 	/* While we do not read, its reading is the only sign of life. */
-	if (session->state == SESSION_UP)
+	if (is_established(session))
 		note_alive(session);
 }
 
@@ -222,7 +260,7 @@ unsigned int sessions_resume(struct weft_worker *worker)
 	while (session && worker->open + resumed < worker->params.max_transactions) {
 		struct weft_session *next = TAILQ_NEXT(session, wait_entry);
 
-		if (session->state == SESSION_UP && dispatch_admits(session)) {
+		if (is_established(session) && (session->frozen || dispatch_admits(session))) {
 			TAILQ_REMOVE(&worker->paused, session, wait_entry);
 			session->paused = false;
 			weft_stream_resume(session->stream);
@@ -275,13 +313,13 @@ void session_tick(struct weft_session *session)
 							    : "it sent no FEATURES_REPLY");
 	if (session->state == SESSION_UP && session->unsynced)
 		routes_connect(session);
-	if (session->state == SESSION_UP && session->rules) {
+	if (session->state == SESSION_UP && session->rules && !session->move) {
 		weft_rules_tick(session->rules);
 		ownership_note_debts(session);
 	}
-	if (session->state == SESSION_UP)
+	if (session->state == SESSION_UP && !session->move)
 		survey_tick(session);
-	if (session->state == SESSION_UP)
+	if (is_established(session))
 		keep_alive(session);
 }
 
@@ -293,7 +331,7 @@ static void come_up(struct weft_session *session)
 	session->worker->made_room = true;
 	mail_log(session, WEFT_LOG_INFO, "connected with OpenFlow %s",
 		 weft_of_version_name(session->version));
-	session->tapped = session->worker->tapping;
+	standby_leave(session);
 	if (session->tapped)
 		tap_copy(session, session->features, false);
 	translation_start(session);
@@ -312,6 +350,11 @@ void session_take_mail(struct weft_session *session, enum weft_mail_type type)
 		return;
 	} else if (type == WEFT_MAIL_GRANT) {
 		come_up(session);
+	} else if (type == WEFT_MAIL_PARK) {
+		standby_enter(session);
+	} else if (type == WEFT_MAIL_DROP) {
+		session->reset = true;
+		session_close(session, "this instance is not to drive it");
 	} else if (type == WEFT_MAIL_DENY) {
 		session_end(session, WEFT_DROP_DUPLICATE_DPID,
 			    "a live switch has this datapath id already; give each its own");

@@ -66,7 +66,7 @@ void survey_take_mail(const struct weft_mail *mail)
 	struct weft_session *session = mail->session;
 	struct weft_worker *worker = session->worker;
 
-	if (session->state != SESSION_UP)
+	if (session->state != SESSION_UP || session->frozen)
 		return;
 	/* A probe will be repeated, and the request for the ports will not. */
 	if (weft_of_type(mail->data) == WEFT_OF_PACKET_OUT && !output_takes_commands(session))

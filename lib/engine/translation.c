@@ -2,22 +2,6 @@
 #include "weft_of_translate.h"
 #include "worker.h"
 
-static bool keep_features(struct weft_session *session, const uint8_t *features)
-{
-	uint8_t *block = weft_blocks_get(session->worker->engine->blocks, weft_of_len(features));
-
-	if (!block) {
-		session_end(session, WEFT_DROP_NO_MEMORY,
-			    "no buffer for its ports; see limits.buffer_megabytes");
-		return false;
-	}
-	memcpy(block, features, weft_of_len(features));
-	if (session->old_features)
-		weft_blocks_put(session->old_features);
-	session->old_features = block;
-	return true;
-}
-
 void translation_start(struct weft_session *session)
 {
 	const struct weft_of_multipart ports = {.kind = WEFT_OF_MULTIPART_PORT_DESC};
@@ -26,7 +10,7 @@ void translation_start(struct weft_session *session)
 	if (!worker->params.translate || session->version != WEFT_OF_1_3)
 		return;
 	weft_of_translate_down(worker->to_module, session->features, &worker->scratch);
-	if (!keep_features(session, worker->to_module))
+	if (!session_keep(session, &session->old_features, worker->to_module))
 		return;
 	session->awaits_ports = true;
 	session->ports_xid = tracker_own(&worker->tracker);
@@ -43,7 +27,7 @@ void translation_note_port(struct weft_session *session, const uint8_t *port_sta
 	    weft_of_translate_down(worker->to_module, port_status, &worker->scratch) &&
 	    weft_of_features_update(worker->incoming, sizeof(worker->incoming),
 				    session->old_features, worker->to_module) > 0)
-		keep_features(session, worker->incoming);
+		session_keep(session, &session->old_features, worker->incoming);
 }
 
 void translation_note_reply(struct weft_session *session, const uint8_t *message)

@@ -62,6 +62,8 @@ static bool must_wait(const struct weft_mail *mail, uint64_t patience)
 
 	if (!session || (mail->nxid & NXID_PACKET) || session->state != SESSION_UP)
 		return false;
+	if (WEFT_UNLIKELY(output_awaits_replies(session)) && weft_of_expects_reply(mail->data))
+		return true;
 	if (WEFT_LIKELY(output_takes_commands(session))) {
 		session->full_since = 0;
 		return false;

@@ -19,6 +19,10 @@ void weft_channel_down(struct weft_session *session, const struct weft_link *lin
 
 /* Whether the switch can take commands that answer no event. If not, `resume` will be called. */
 bool weft_channel_has_room(struct weft_session *session, const struct weft_link *link);
+/* Whether a move has the channel stand still: what comes in is left unread until `resume`. */
+bool weft_channel_stands(struct weft_session *session, const struct weft_link *link);
+/* Whether another instance may have the switch, so that the module must hear nothing from here. */
+bool weft_channel_frozen(const struct weft_session *session);
 /* A message from the module, in the call `nxid` or 0. Its replies and errors go to `address`. */
 void weft_channel_command(struct weft_session *session, const struct weft_link *link, uint32_t nxid,
 			  uint32_t address, const uint8_t *message);

@@ -28,6 +28,7 @@
 	X(HANDSHAKE_FAILED, handshake_failed, "connections that did not finish the handshake") \
 	X(DUPLICATE_DPID, duplicate_dpid, "connections that claimed a live switch's id") \
 	X(ECHO_TIMEOUT, echo_timeout, "connections that did not answer an echo") \
+	X(LEASE_LOST, lease_lost, "connections given up when the lease in a cluster ran out") \
 	X(QUEUE_FULL, queue_full, "connections that did not take their output") \
 	X(BAD_FRAMING, bad_framing, "connections whose messages could not be told apart") \
 	X(BAD_MESSAGE, bad_message, "malformed messages from switches") \

@@ -2,6 +2,7 @@
 #ifndef WEFT_LINK_H
 #define WEFT_LINK_H
 
+#include "weft_cursor.h"
 #include "weft_module.h"
 #include "weft_spec.h"
 
@@ -54,6 +55,15 @@ struct weft_link_ops {
 	void (*part)(struct weft_link *link, unsigned int worker, uint32_t switch_index);
 	/* Returns whether some channel still waits for weft_channel_has_room(). */
 	bool (*resume)(struct weft_link *link, unsigned int worker);
+	/* For a switch that moves. Writes the channel's state; returns 0 if it is not set up. */
+	size_t (*save)(struct weft_link *link, unsigned int worker, uint32_t switch_index,
+		       uint8_t *out, size_t size);
+	/* Opens the channel in such a state, as the target of `move`. False if the state is bad. */
+	bool (*join)(struct weft_link *link, const struct weft_link_switch *which, uint64_t move,
+		     struct weft_cursor state);
+	/* Gives that channel a later state. */
+	bool (*load)(struct weft_link *link, unsigned int worker, uint32_t switch_index,
+		     struct weft_cursor state);
 };
 
 /* One module. It outlives a program if the next one keeps it. */

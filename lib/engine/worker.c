@@ -66,6 +66,7 @@ static void follow_engine(struct weft_worker *worker)
 	worker->generation = generation;
 	tap_follow_engine(worker);
 	routes_follow_engine(worker);
+	worker->leased = __atomic_load_n(&engine->lease, __ATOMIC_RELAXED) != 0;
 	if (!worker->stop_by && __atomic_load_n(&engine->stopping, __ATOMIC_RELAXED))
 		worker->stop_by = worker->now + DRAIN_TIME;
 }
@@ -110,12 +111,16 @@ static unsigned int run_once(struct weft_worker *worker)
 	if (WEFT_UNLIKELY(worker->stalled_slots))
 		channels_resume(worker);
 	dispatch_run(worker);
+	if (WEFT_UNLIKELY(!LIST_EMPTY(&worker->moves)))
+		moves_step(worker);
 	sessions_reap(worker);
 	work += sessions_resume(worker);
 	report_quiescent(worker);
 
 	if (work)
 		worker_stage(worker, WEFT_STAGE_TRANSMIT);
+	if (WEFT_UNLIKELY(worker->leased))
+		standby_check_lease(worker);
 	weft_poller_flush(worker->poller, worker->now);
 	mail_flush(worker);
 	return work;
@@ -126,7 +131,7 @@ static void rest(struct weft_worker *worker)
 	uint64_t until = RTE_MIN(worker->next_tick, worker->next_deadline);
 
 	if ((!TAILQ_EMPTY(&worker->paused) && !mail_has_room(worker)) ||
-	    !TAILQ_EMPTY(&worker->owing)) {
+	    !TAILQ_EMPTY(&worker->owing) || !LIST_EMPTY(&worker->moves)) {
 		until = RTE_MIN(until, worker->now + PAUSED_NAP);
 		worker->made_room = true;
 	}

@@ -7,9 +7,12 @@
 #include "directory.h"
 #include "tracker.h"
 #include "weft_counters.h"
+#include "weft_cuts.h"
 #include "weft_engine.h"
 #include "weft_framer.h"
 #include "weft_log.h"
+#include "weft_of_async.h"
+#include "weft_of_marker.h"
 #include "weft_rules.h"
 #include "weft_tap.h"
 
@@ -18,6 +21,9 @@ _Static_assert(WEFT_LINK_SLOTS <= WEFT_RULES_SLOTS,
 	       "lib/rules names modules by their links' slots");
 
 #define CACHE_ALIGNED __attribute__((aligned(64)))
+
+#define SET_CONFIG_LEN 12
+#define CONFIG_FLAGS 3
 
 /* A transaction number: whether its event is a packet, the worker, and a count. */
 #define NXID_PACKET (1U << 30)
@@ -36,6 +42,7 @@ enum session_state {
 	SESSION_HELLO,	  /* waits for the switch's HELLO */
 	SESSION_FEATURES, /* waits for its FEATURES_REPLY */
 	SESSION_CLAIMING, /* waits for the control lcore to grant its datapath id */
+	SESSION_STANDBY,  /* another instance may drive the switch: only echoes are answered */
 	SESSION_UP,
 	SESSION_ENDING,	 /* takes and sends nothing more; cleared away at the end of this loop */
 	SESSION_RETIRED, /* waits for the control lcore to release it */
@@ -50,12 +57,18 @@ struct weft_session {
 	bool paused;
 	bool reset;    /* it is to end at once, not in order */
 	bool unsynced; /* some module may not have been told of the switch */
+	bool frozen;   /* in a move: nothing that a module does may reach the switch */
 	bool probed;   /* the control lcore waits to hear that it is alive */
 	uint32_t index;
 	uint64_t serial;
 	uint64_t dpid;
 	uint64_t heard;	  /* when it last sent bytes; in the handshake, when it connected */
 	uint64_t give_up; /* when the echo that is out counts as lost; 0 if none is */
+
+	struct move *move; /* NULL unless it is leaving or arriving */
+	/* Those that moves have sent, and that may come back even after their ends. */
+	uint32_t dummy_packets;
+	uint64_t dummy_until;
 
 	struct weft_plan plan;
 	uint64_t slots;	    /* of the plan's modules */
@@ -73,21 +86,23 @@ struct weft_session {
 	uint64_t queued;
 	uint64_t packet_ins;
 	unsigned int requests;
-	uint64_t full_since; /* when a trunk's command found no room, if none has had any since */
-	uint32_t continued;  /* the xid of a request of which more parts are to come, or 0 */
+	uint64_t full_since;   /* when a trunk's command found no room, if none has had any since */
+	uint64_t asking_since; /* the same for requests */
+	uint32_t continued;    /* the xid of a request of which more parts are to come, or 0 */
 
 	struct weft_rules *rules; /* NULL unless they are tracked */
 	struct weft_rules_usage usage;
 	uint64_t forgotten; /* slots of the modules whose rules are yet to go */
 	/* The last transaction under a plan whose rules are all to be deleted, or NULL. */
 	struct transaction *wipe_after;
-	/* So that one test on the way out covers both. */
+	/* So that one test on the way out covers all. */
 	union {
 		struct {
 			bool spilling; /* its output waits in `rules`, as the stream has enough */
 			bool tapped;   /* tools get a copy of its messages */
+			bool watched;  /* its move wants to know of any output */
 		};
-		uint16_t diverted;
+		uint32_t diverted;
 	};
 	uint8_t tapped_ahead; /* messages that have been copied and not yet taken */
 	bool owing;	      /* it is spilling, or `rules` has letters */
@@ -107,6 +122,17 @@ struct weft_session {
 
 	bool surveyed;	    /* the control lcore has had all news of its ports */
 	uint64_t next_trap; /* when the rule that catches probes is to be renewed */
+
+	uint64_t proxied; /* slots of the modules that are behind weft-proxy */
+	uint32_t dial;	  /* the control lcore's number for it, if Weft has connected; else 0 */
+	const char *why;  /* it has ended */
+	bool was_driven;  /* and has gone on standby since */
+	/* What the modules have set for this connection, as another would need it too. */
+	bool has_async;
+	uint8_t config[4];
+	uint64_t
+		config_wishes[CONFIG_FLAGS]; /* for each of its flags, the slots that have set it */
+	struct weft_of_async async;
 } CACHE_ALIGNED;
 
 TAILQ_HEAD(session_list, weft_session);
@@ -218,6 +244,8 @@ struct weft_worker {
 	struct session_list ending;
 	struct session_list paused;
 	struct session_list owing;
+	LIST_HEAD(, move) moves;
+	bool leased;
 	struct weft_rules_store *rules;
 
 	struct job **calls; /* open ones elsewhere, by the low bits of the nxid */
@@ -239,7 +267,8 @@ struct weft_worker {
 	struct weft_view batch_views[WEFT_MODULE_BATCH];
 
 	struct weft_of_scratch scratch;
-	uint8_t outgoing[WEFT_OF_MAX_LEN];  /* a message on its way to a switch */
+	uint8_t outgoing[WEFT_OF_MAX_LEN]; /* a message on its way to a switch */
+	struct weft_cuts cuts;
 	uint8_t incoming[WEFT_OF_MAX_LEN];  /* or to a module */
 	uint8_t native[WEFT_OF_MAX_LEN];    /* a native module's command, where it has to be kept */
 	uint8_t to_module[WEFT_OF_MAX_LEN]; /* translated messages */
@@ -260,6 +289,7 @@ struct weft_engine {
 	const struct weft_program *program;
 	bool stopping;
 	bool tapping;
+	uint64_t lease; /* 0 for no limit; renewed without a new generation */
 	uint64_t generation;
 
 	/* The control lcore's own. */
@@ -297,6 +327,8 @@ enum weft_stage worker_stage(struct weft_worker *worker, enum weft_stage stage);
 /* mail.c */
 unsigned int mail_take(struct weft_worker *worker);
 bool mail_has_room(const struct weft_worker *worker);
+/* For the types that always have room. */
+void mail_post(struct weft_worker *worker, struct weft_mail *mail);
 void mail_about(struct weft_session *session, enum weft_mail_type type);
 /* With a copy of `message`, if that is not NULL. Returns false if there is no room. */
 bool mail_send(struct weft_worker *worker, struct weft_mail *mail, const void *message, size_t len);
@@ -312,6 +344,8 @@ void routes_settle(struct weft_worker *worker);
 struct route *route_find(struct weft_worker *worker, uint32_t link);
 /* The modules no longer know of the switch. Call ownership_sync() next. */
 void routes_forget(struct weft_session *session, uint64_t slots);
+/* The second also starts the ownership of rules, or follows the change in it. */
+void routes_make_plan(struct weft_session *session);
 void routes_plan(struct weft_session *session);
 /* Tells the modules that are up, and have not heard of it, of the switch. */
 void routes_connect(struct weft_session *session);
@@ -325,6 +359,8 @@ bool route_try_tell(struct weft_session *session, struct route *route, enum weft
 
 /* channel.c */
 void channels_reach(struct weft_session *session, struct route *route);
+bool channels_join(struct weft_session *session, struct route *route, uint64_t move,
+		   struct weft_cursor state);
 void channels_part(struct weft_session *session, uint64_t slots);
 void channels_resume(struct weft_worker *worker);
 
@@ -335,6 +371,9 @@ uint64_t ownership_follow_plan(struct weft_session *session, uint64_t slots_befo
 void ownership_wipe(struct weft_session *session);
 /* After its plan, or the state of one of its modules, has changed. */
 void ownership_sync(struct weft_session *session);
+/* Takes on the rules of a switch that arrives. */
+bool ownership_load(struct weft_session *session, struct weft_of_bytes image,
+		    struct weft_error *err);
 void ownership_close(struct weft_session *session);
 void ownership_pay_debts(struct weft_worker *worker);
 
@@ -351,6 +390,10 @@ bool ownership_deliver(struct weft_session *session);
 
 /* session.c */
 extern const struct weft_stream_handler session_handler;
+/* There must be a free one. */
+struct weft_session *session_open(struct weft_worker *worker, struct weft_stream *stream);
+/* Replaces `*block` by a copy of `message`. Returns false, with the session ended, for no room. */
+bool session_keep(struct weft_session *session, uint8_t **block, const uint8_t *message);
 /* Safe anywhere: the session only goes quiet, and is cleared away by sessions_reap(). */
 void session_end(struct weft_session *session, enum weft_drop reason, const char *why);
 void session_close(struct weft_session *session, const char *why);
@@ -368,12 +411,16 @@ void session_send_error(struct weft_session *session, enum weft_of_error error,
 
 /* receive.c */
 weft_framer_fn receive_messages;
-/* The same for messages of which none is a probe. */
+/* The same for those that a move has let pass. */
+weft_framer_fn receive_onward;
+/* And for messages of which none is a probe. */
 unsigned int receive_run(struct weft_session *session, const uint8_t *const *messages,
 			 unsigned int count);
 /* Counts a malformed message, and answers it with the error. */
 void receive_reject(struct weft_session *session, const uint8_t *message, enum weft_of_error error);
 
+/* For a valid PORT_STATUS. */
+void receive_update_features(struct weft_session *session, const uint8_t *port_status);
 /* Tells the set `modules` of a FLOW_REMOVED. It needs room. */
 enum weft_of_error receive_flow_removed(struct weft_session *session, const uint8_t *message,
 					uint32_t modules);
@@ -441,6 +488,9 @@ static inline struct transaction *job_transaction(const struct job *job)
 bool remote_call(struct job *job);
 void remote_forget(struct job *job);
 void remote_take_mail(struct weft_worker *worker, const struct weft_mail *mail);
+/* The same, past moves and markers. A command for another switch may have come `via` this one. */
+void remote_take_answer(struct weft_worker *worker, const struct weft_mail *mail,
+			struct weft_session *via);
 /* Fails a module's open calls: of one session, or of all if that is NULL. */
 void remote_fail(struct route *route, const struct weft_session *session, bool only_packets);
 void remote_expire(struct weft_worker *worker);
@@ -468,7 +518,8 @@ bool order_answer(struct order *order, struct job *job);
 /* A decoded message outside a transaction: it waits for its author's earlier ones, and is judged.
  */
 void order_submit(struct order *order, enum weft_origin origin);
-void order_reroute(struct weft_worker *worker, const struct route *route,
+/* `via` is the switch whose event it answers, or NULL. */
+void order_reroute(struct weft_worker *worker, struct weft_session *via, struct route *route,
 		   const struct weft_command *command, enum weft_origin origin);
 /* Adds a command to an open call. Returns 0, -EPERM if it was refused, or -ENOBUFS. */
 int command_hold(struct job *job, struct weft_command *command);
@@ -492,6 +543,8 @@ void output_own(struct weft_session *session, uint32_t xid, const struct weft_co
 void output_refill(struct weft_session *session);
 /* Whether there is room for a command that is no transaction's result. */
 bool output_takes_commands(const struct weft_session *session);
+/* Whether a module that can be made to wait should, since a request would be refused. */
+bool output_awaits_replies(struct weft_session *session);
 /* Sends a command that the policy has passed. `route` is NULL for Weft's own. */
 int output_command(struct weft_session *session, struct route *route,
 		   const struct weft_command *command);
@@ -507,6 +560,49 @@ void output_refuse(struct weft_session *session, struct route *route,
 /* Refuses a command, and counts it under the reason that the error stands for. */
 void output_decline(struct weft_session *session, struct route *route,
 		    const struct weft_command *command, enum weft_of_error error);
+
+/* fragments.c. The first two take any message. */
+/* Returns a module's message as the switch is to get it: itself, or a copy in `out`. */
+const uint8_t *fragments_merge(struct weft_session *session, const struct route *route,
+			       const uint8_t *message, uint8_t out[SET_CONFIG_LEN]);
+void fragments_show(const struct weft_session *session, const struct route *route,
+		    uint8_t *message);
+/* Withdraws what the modules of all other slots have set. */
+void fragments_keep(struct weft_session *session, uint64_t slots);
+
+/* standby.c */
+void standby_enter(struct weft_session *session);
+/* Sets the connection up for driving. */
+void standby_leave(struct weft_session *session);
+/* Each takes any message of valid length: a module's or a reply, and an event that is not used. */
+void standby_note_setting(struct weft_session *session, const uint8_t *message);
+void standby_note_event(struct weft_session *session, const uint8_t *message);
+/* A SET_ASYNC that asks for what the modules have, or NULL. */
+const uint8_t *standby_async(struct weft_session *session);
+void standby_check_lease(struct weft_worker *worker);
+
+/* proxy.c */
+/* Returns false if there is no room. */
+bool proxy_tell(struct weft_session *session, struct route *route, const struct weft_marker *marker,
+		uint32_t address);
+/* Hands a command for another switch back to its author's proxy. Returns false if it has none. */
+bool proxy_pass(struct weft_session *session, struct route *route,
+		const struct weft_command *command, enum weft_origin origin);
+/* A command that is a marker, or is for a switch that moves; and one that no move holds. */
+void proxy_take_mail(struct weft_worker *worker, const struct weft_mail *mail);
+void proxy_take_command(struct weft_worker *worker, const struct weft_mail *mail);
+
+/* move.c and move_hold.c. Those that take a session need its `move`. */
+void move_take_order(const struct weft_mail *mail);
+void moves_step(struct weft_worker *worker);
+void move_abandon(struct weft_session *session);
+void move_note_output(struct weft_session *session);
+bool move_is_dummy(const struct weft_of_flow_removed *removed);
+unsigned int move_receive(struct weft_session *session, const uint8_t *const *messages,
+			  unsigned int count);
+bool move_holds_command(struct weft_session *session, const struct weft_mail *mail);
+bool move_holds_letter(struct weft_session *session, unsigned int module, const uint8_t *message);
+bool move_holds_channel(const struct weft_session *session, unsigned int slot);
 
 /* translation.c */
 void translation_start(struct weft_session *session);

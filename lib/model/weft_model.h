@@ -1,5 +1,4 @@
-/* The engine and its native modules, through the ToY agent. All of this is for the control lcore.
- */
+/* The engine and its native modules, through the ToY agent. All for the control lcore. */
 #ifndef WEFT_MODEL_H
 #define WEFT_MODEL_H
 
@@ -9,7 +8,9 @@
 struct weft_native {
 	struct weft_link link;
 	const struct weft_module_class *module;
-	void *config; /* a write to its settings replaces this */
+	void *config;	   /* a write to its settings replaces this */
+	uint64_t revision; /* a hash of the settings that were last written; 0 for the file's */
+	unsigned int created;
 	void *states[WEFT_ENGINE_MAX_WORKERS];
 };
 

@@ -1,3 +1,3 @@
-sources = files('registry.c')
-headers = files('weft_module.h')
+sources = files('models.c', 'registry.c')
+headers = files('weft_module.h', 'weft_module_model.h')
 deps = ['openflow', 'dl']

@@ -74,7 +74,7 @@ static void insist(void *arg, unsigned int number, size_t at)
 	struct weft_of_async usual;
 
 	weft_of_async_init(&usual, weft_of_version(msg));
-	if (number == 2 * WEFT_OF_ASYNC_PACKET_IN || number == 2 * WEFT_OF_ASYNC_FLOW_REMOVED)
+	if (number % 2 == 0)
 		weft_store32(msg + at, weft_load32(msg + at) | usual.reasons[number / 2][0]);
 }
 

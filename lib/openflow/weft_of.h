@@ -193,6 +193,14 @@ bool weft_of_is_bundle(const uint8_t *msg);
 /* If `msg` adds a message to a bundle, gives that the xid of `msg`, as a switch demands. */
 void weft_of_bundle_follow_xid(uint8_t *msg);
 
+/*
+ * Whether a message of valid length would have the switch withhold events from its connection, or
+ * send them in Nicira's formats.
+ */
+bool weft_of_silences_switch(const uint8_t *msg);
+/* Edits a SET_CONFIG of valid length so that it asks for whole packets. */
+void weft_of_config_insist(uint8_t *msg);
+
 const char *weft_of_type_name(enum weft_of_type type);
 const char *weft_of_error_name(enum weft_of_error error);
 /* "1.0" to "1.5", or "unknown". */

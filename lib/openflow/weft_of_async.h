@@ -33,7 +33,7 @@ int weft_of_async_reply_encode(uint8_t *out, size_t size, uint8_t version, uint3
  */
 int weft_of_async_enable_encode(uint8_t *out, size_t size, uint8_t version, uint32_t xid,
 				const struct weft_of_async *async);
-/* Edits a SET_ASYNC of valid length so that it turns off no packet and no removal for a master. */
+/* Edits a SET_ASYNC of valid length so that it turns off nothing that a master starts with. */
 void weft_of_async_insist(uint8_t *msg);
 
 /* Finds the kind and the reason of a message of valid length. Returns false if it has none. */

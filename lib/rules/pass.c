@@ -101,7 +101,7 @@ enum weft_of_error weft_rules_pass(struct weft_rules *rules, unsigned int slot,
 	enum weft_of_error error;
 
 	*question = NULL;
-	if (goes_round_views(command->wire))
+	if (goes_round_views(command->wire) || weft_of_silences_switch(command->wire))
 		return WEFT_OF_E_PERMISSION;
 	if (!party.view)
 		return weft_of_expects_reply(command->wire) ? WEFT_OF_OK : WEFT_OF_E_PERMISSION;
@@ -120,6 +120,8 @@ enum weft_of_error weft_rules_pass(struct weft_rules *rules, unsigned int slot,
 	/* The views follow the switch by its FLOW_REMOVEDs, and other modules need its packets. */
 	if (weft_of_type(message) == WEFT_OF_SET_ASYNC)
 		weft_of_async_insist(message);
+	else if (weft_of_type(message) == WEFT_OF_SET_CONFIG)
+		weft_of_config_insist(message);
 	error = weft_of_numbers_edit(message, to_switch, &party);
 	if (!error)
 		command->wire = message;

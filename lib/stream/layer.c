@@ -1,4 +1,4 @@
-/* Finds the layer in a URI's scheme, and puts it between a listener and its driver. */
+/* Finds the layer in a URI's scheme, and puts it between a stream's owner and its driver. */
 #include <errno.h>
 
 #include "net.h"
@@ -39,18 +39,36 @@ bool weft_layer_over(const char *uri, const char *driver)
 	return strlen(driver) == first && strncmp(uri, driver, first) == 0;
 }
 
+const char *weft_layer_name(const char *uri)
+{
+	const char *option = strrchr(uri, ',');
+
+	if (!weft_layer_named(uri) || !option ||
+	    strncmp(option, NAME_OPTION, strlen(NAME_OPTION)) != 0)
+		return NULL;
+	return option + strlen(NAME_OPTION);
+}
+
+int weft_layer_use(struct weft_net *net, struct weft_error *err)
+{
+	if (net->layer)
+		return 0;
+	net->layer_state = registered->create(&net->params, err);
+	if (!net->layer_state)
+		return -EINVAL;
+	/* Pairs with the acquire in net_layer(). */
+	__atomic_store_n(&net->layer, registered, __ATOMIC_RELEASE);
+	return 0;
+}
+
 const struct weft_stream_handler *weft_layer_wrap(struct weft_net *net,
 						  const struct weft_stream_handler *owner,
 						  struct weft_error *err)
 {
 	const struct weft_stream_handler *handler;
 
-	if (!net->layer) {
-		net->layer_state = registered->create(&net->params, err);
-		if (!net->layer_state)
-			return NULL;
-		net->layer = registered;
-	}
+	if (weft_layer_use(net, err) < 0)
+		return NULL;
 	handler = net->layer->wrap(net->layer_state, owner);
 	if (!handler)
 		weft_fail(err, -ENOMEM, "out of memory");

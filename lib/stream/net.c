@@ -5,6 +5,9 @@
 
 #include "net.h"
 
+#define ADDRESS_LEN 256
+#define MAX_HOST_NAME 253
+
 static struct weft_stream_driver *registry;
 
 void weft_stream_register(struct weft_stream_driver *driver)
@@ -13,7 +16,7 @@ void weft_stream_register(struct weft_stream_driver *driver)
 	registry = driver;
 }
 
-static void fail_for_scheme(bool listen, struct weft_error *err)
+static void fail_for_scheme(struct weft_error *err)
 {
 	char schemes[128] = "";
 	size_t len = 0;
@@ -21,7 +24,7 @@ static void fail_for_scheme(bool listen, struct weft_error *err)
 	for (const struct weft_stream_driver *d = registry; d && len < sizeof(schemes); d = d->next)
 		len += snprintf(schemes + len, sizeof(schemes) - len, "%s'%s:'", len ? " or " : "",
 				d->scheme);
-	if (listen && weft_layer_scheme())
+	if (weft_layer_scheme())
 		weft_fail(err, -EINVAL,
 			  "the address must start with %s, or for TLS with '%s:' or 'DRIVER+%s:'",
 			  schemes, weft_layer_scheme(), weft_layer_scheme());
@@ -34,6 +37,34 @@ static const char *address_of(const char *uri)
 	return strchr(uri, ':') + 1;
 }
 
+/* The driver's part of a target's URI. */
+static const char *target_address(const char *uri, char copy[ADDRESS_LEN])
+{
+	const char *name = weft_layer_name(uri);
+
+	if (!name)
+		return address_of(uri);
+	snprintf(copy, ADDRESS_LEN, "%.*s", (int)(name - strlen(NAME_OPTION) - address_of(uri)),
+		 address_of(uri));
+	return copy;
+}
+
+static int check_address(const struct weft_stream_driver *driver, const char *uri, bool listen,
+			 struct weft_error *err)
+{
+	const char *name = weft_layer_name(uri);
+	char copy[ADDRESS_LEN];
+
+	if (name && listen)
+		return weft_fail(err, -EINVAL, "a listener takes no name");
+	/* To OpenSSL, a name that starts with a dot stands for every host in that domain. */
+	if (name && (!*name || *name == '.' || strlen(name) > MAX_HOST_NAME))
+		return weft_fail(err, -EINVAL, "the name must be a host's, as in name=example.net");
+	if (name && name - address_of(uri) >= ADDRESS_LEN)
+		return weft_fail(err, -EINVAL, "the address is too long");
+	return driver->check(target_address(uri, copy), listen, err);
+}
+
 /* The driver that `uri` names, if the rest of it is well formed too. */
 static const struct weft_stream_driver *driver_for(const char *uri, bool listen,
 						   struct weft_error *err)
@@ -42,10 +73,10 @@ static const struct weft_stream_driver *driver_for(const char *uri, bool listen,
 		size_t len = strlen(d->scheme);
 
 		if ((strncmp(uri, d->scheme, len) == 0 && uri[len] == ':') ||
-		    (listen && weft_layer_over(uri, d->scheme)))
-			return d->check(address_of(uri), listen, err) < 0 ? NULL : d;
+		    weft_layer_over(uri, d->scheme))
+			return check_address(d, uri, listen, err) < 0 ? NULL : d;
 	}
-	fail_for_scheme(listen, err);
+	fail_for_scheme(err);
 	return NULL;
 }
 
@@ -62,9 +93,10 @@ int weft_net_check_target(const char *uri, struct weft_error *err)
 bool weft_net_is_loopback(const char *uri)
 {
 	struct weft_error ignored;
-	const struct weft_stream_driver *driver = driver_for(uri, true, &ignored);
+	const struct weft_stream_driver *driver = driver_for(uri, !weft_layer_name(uri), &ignored);
+	char copy[ADDRESS_LEN];
 
-	return driver && driver->is_loopback && driver->is_loopback(address_of(uri));
+	return driver && driver->is_loopback && driver->is_loopback(target_address(uri, copy));
 }
 
 bool weft_net_is_tls(const char *uri)
@@ -152,7 +184,7 @@ static int add_listener(struct weft_net *net, const char *uri,
 			const struct weft_stream_handler *handler, struct weft_error *err)
 {
 	const struct net_driver *driver = use_driver(net, uri, true, err);
-	char bound[256];
+	char bound[ADDRESS_LEN];
 	char **names;
 	int rc;
 
@@ -184,15 +216,31 @@ int weft_net_listen(struct weft_net *net, const char *uri,
 	return rc < 0 ? weft_fail_within(err, rc, "%s", uri) : 0;
 }
 
+/* Sets the driver and the place. */
+static bool locate(struct weft_net *net, const char *uri, struct weft_target *target,
+		   struct weft_error *err)
+{
+	const struct net_driver *driver;
+	char copy[ADDRESS_LEN];
+
+	if (weft_layer_named(uri) && (!driver_for(uri, false, err) || weft_layer_use(net, err) < 0))
+		return false;
+	driver = use_driver(net, uri, false, err);
+	if (!driver)
+		return false;
+	target->driver = driver;
+	target->place = driver->ops->target(driver->state, target_address(uri, copy), err);
+	if (driver == &net->drivers[net->driver_count])
+		target->place = join(net, driver, target->place, err);
+	return target->place;
+}
+
 static struct weft_target *add_target(struct weft_net *net, const char *uri, struct weft_error *err)
 {
-	const struct net_driver *driver = use_driver(net, uri, false, err);
-	void *place = driver ? driver->ops->target(driver->state, address_of(uri), err) : NULL;
+	struct weft_target found = {.next = net->targets};
 	struct weft_target *target;
 
-	if (driver == &net->drivers[net->driver_count])
-		place = join(net, driver, place, err);
-	if (!place) {
+	if (!locate(net, uri, &found, err)) {
 		weft_fail_within(err, -EINVAL, "%s", uri);
 		return NULL;
 	}
@@ -201,8 +249,10 @@ static struct weft_target *add_target(struct weft_net *net, const char *uri, str
 		weft_fail(err, -ENOMEM, "out of memory");
 		return NULL;
 	}
-	*target = (struct weft_target){driver, place, net->targets};
+	*target = found;
 	memcpy(target->uri, uri, strlen(uri) + 1);
+	if (weft_layer_named(uri))
+		target->name = weft_layer_name(target->uri) ?: "";
 	net->targets = target;
 	return target;
 }
@@ -284,8 +334,8 @@ void weft_net_destroy(struct weft_net *net)
 void weft_net_counters(const struct weft_net *net, unsigned int poller, bool drops,
 		       weft_counter_fn *report, void *arg)
 {
-	for (unsigned int i = 0; i < net->driver_count; i++)
+	for (unsigned int i = 0; i < net_driver_count(net); i++)
 		net->drivers[i].ops->counters(net->drivers[i].state, poller, drops, report, arg);
-	if (net->layer)
+	if (net_layer(net))
 		net->layer->counters(net->layer_state, poller, drops, report, arg);
 }

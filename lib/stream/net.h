@@ -7,6 +7,7 @@
 #include "weft_stream_layer.h"
 
 #define NET_MAX_DRIVERS 8
+#define NAME_OPTION ",name="
 
 /* A driver that the net uses, and its state there. */
 struct net_driver {
@@ -17,6 +18,7 @@ struct net_driver {
 struct weft_target {
 	const struct net_driver *driver;
 	void *place;
+	const char *name; /* within `uri`, for the layer's `dial`; NULL if there is no layer */
 	struct weft_target *next;
 	char uri[];
 };
@@ -25,7 +27,7 @@ struct weft_net {
 	struct weft_net_params params;
 	struct net_driver drivers[NET_MAX_DRIVERS];
 	unsigned int driver_count;
-	const struct weft_stream_layer *layer; /* NULL unless a listener uses it */
+	const struct weft_stream_layer *layer; /* NULL unless a URI names it */
 	void *layer_state;
 	struct weft_poller **pollers;
 	char **listeners;
@@ -51,7 +53,7 @@ static inline unsigned int net_driver_count(const struct weft_net *net)
 	return __atomic_load_n(&net->driver_count, __ATOMIC_ACQUIRE);
 }
 
-/* Pairs with the release in use_layer(), likewise. */
+/* Pairs with the release in weft_layer_use(), likewise. */
 static inline const struct weft_stream_layer *net_layer(const struct weft_net *net)
 {
 	return __atomic_load_n(&net->layer, __ATOMIC_ACQUIRE);
@@ -68,6 +70,9 @@ const char *weft_layer_scheme(void);
 bool weft_layer_named(const char *uri);
 /* Whether `uri` names the layer, over the driver with this scheme. */
 bool weft_layer_over(const char *uri, const char *driver);
+/* The NAME of a final ",name=NAME" in a URI that names the layer, or else NULL. */
+const char *weft_layer_name(const char *uri);
+int weft_layer_use(struct weft_net *net, struct weft_error *err);
 /* The handler to give the driver in place of `owner`, for a URI that names the layer. */
 const struct weft_stream_handler *weft_layer_wrap(struct weft_net *net,
 						  const struct weft_stream_handler *owner,

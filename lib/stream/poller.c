@@ -174,6 +174,18 @@ struct weft_stream *weft_poller_connect(struct weft_poller *poller, struct weft_
 					const struct weft_stream_handler *handler, void *user)
 {
 	const struct net_driver *driver = target->driver;
+	const struct weft_stream_layer *layer = target->name ? net_layer(poller->net) : NULL;
+	struct weft_stream *carrier =
+		driver->ops->connect(driver->state, poller->index, target->place,
+				     layer ? layer->dialling : handler, user);
+	struct weft_stream *stream;
 
-	return driver->ops->connect(driver->state, poller->index, target->place, handler, user);
+	if (!layer || !carrier)
+		return carrier;
+	stream = layer->dial(poller->net->layer_state, carrier, target->name, handler);
+	if (stream)
+		stream->user = user;
+	else
+		weft_stream_abort(carrier);
+	return stream;
 }

@@ -7,8 +7,9 @@
  *   to listen   tcp:127.0.0.1:6653   tcp:[::1]:6653   dpdk:0:192.0.2.1/24:6653
  *   to connect  tcp:127.0.0.1:6653   tcp:[::1]:6653   dpdk:0:192.0.2.2/24:192.0.2.1:6653
  *
- * A dpdk: URI may end with ",gateway=ADDRESS" and ",vlan=ID". To listen with TLS, write tls: for
- * tcp:, and dpdk+tls: for dpdk:. Such a stream is opened once its handshake has succeeded.
+ * A dpdk: URI may end with ",gateway=ADDRESS" and ",vlan=ID". For TLS, write tls: for tcp:, and
+ * dpdk+tls: for dpdk:. Such a stream is opened once its handshake has succeeded. A server's
+ * certificate that names any hosts must name its address, or the NAME of a final ",name=NAME".
  */
 #ifndef WEFT_STREAM_H
 #define WEFT_STREAM_H
@@ -76,7 +77,7 @@ struct weft_net_params {
 	size_t max_queued;	    /* past this, writes to the stream fail */
 	unsigned int mbufs;	    /* for each poller on each port; 0 for the default */
 	uint64_t handshake_timeout; /* for TLS */
-	struct weft_tls_files tls;  /* read at the first listener that needs them */
+	struct weft_tls_files tls;  /* read at the first URI that needs them */
 	/* May be NULL. Told within a poll why TLS refused a connection, or is about to end it. */
 	void (*tls_fault)(struct weft_poller *poller, const char *peer, const char *why);
 };
@@ -154,7 +155,14 @@ uint64_t weft_poller_idle_for(struct weft_poller *poller);
 /* Streams that were closed in order and still have bytes or their end to deliver. */
 unsigned int weft_poller_closing(const struct weft_poller *poller);
 
-/* Starts to connect; `opened` or `closed` follows. NULL if the poller has no room. */
+/*
+ * Starts to connect; `opened` or `closed` follows. NULL if the poller has no room.
+ *
+ * With TLS, up to 16 KiB may be written before `opened`, and a close before it discards them. A
+ * failed handshake gives `tls_fault` the cause, and `closed` -EKEYREJECTED (either end refused the
+ * other), -ETIMEDOUT, -ECONNRESET, -ENOBUFS or -EPROTO. In TLS 1.3 a server's refusal comes after
+ * `opened`.
+ */
 struct weft_stream *weft_poller_connect(struct weft_poller *poller, struct weft_target *target,
 					const struct weft_stream_handler *handler, void *user);
 

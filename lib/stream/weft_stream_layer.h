@@ -1,5 +1,5 @@
 /*
- * What a layer over the stream drivers provides. It stands between a listener's owner and any
+ * What a layer over the stream drivers provides. It stands between a stream's owner and any
  * driver, which is then its carrier. A program has one layer at most: that for TLS.
  */
 #ifndef WEFT_STREAM_LAYER_H
@@ -7,7 +7,7 @@
 
 #include "weft_stream_driver.h"
 
-/* `state` is what `create` made, at a net's first listener that names the layer. */
+/* `state` is what `create` made, at a net's first URI that names the layer. */
 struct weft_stream_layer {
 	const char *scheme;  /* "DRIVER+SCHEME:" puts it over that driver */
 	const char *carrier; /* the driver under "SCHEME:" alone */
@@ -17,6 +17,15 @@ struct weft_stream_layer {
 	/* The handler for the carrier's listener, which `destroy` frees. NULL if out of memory. */
 	const struct weft_stream_handler *(*wrap)(void *state,
 						  const struct weft_stream_handler *owner);
+	/* The handler for a carrier that connects. */
+	const struct weft_stream_handler *dialling;
+	/*
+	 * Takes over such a carrier, which is new, and returns the owner's stream; or NULL if out
+	 * of memory. `name` is "" or what the other end must prove to be, and lasts as long as the
+	 * net.
+	 */
+	struct weft_stream *(*dial)(void *state, struct weft_stream *carrier, const char *name,
+				    const struct weft_stream_handler *owner);
 	/* After the carriers have been destroyed. */
 	void (*destroy)(void *state);
 	void (*counters)(const void *state, unsigned int poller, bool drops,

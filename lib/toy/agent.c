@@ -237,20 +237,29 @@ static int write_node(struct weft_toy *toy, const char *text, enum toy_operation
 	if (!rc)
 		rc = toy_set_node(&path, operation, json, err);
 	toy_arena_free(&path.arena);
-	json_decref(json);
 	return rc < 0 ? rc : 0;
+}
+
+int weft_toy_set_json(struct weft_toy *toy, const char *path, json_t *json, enum weft_toy_write how,
+		      struct weft_toy_error *err)
+{
+	enum toy_operation operation = how == WEFT_TOY_MERGE	 ? TOY_UPDATE
+				       : how == WEFT_TOY_REPLACE ? TOY_REPLACE
+								 : TOY_CREATE;
+
+	return write_node(toy, path, operation, json, err);
 }
 
 int weft_toy_set_node(struct weft_toy *toy, const char *path, const char *text,
 		      enum weft_toy_write how, struct weft_toy_error *err)
 {
-	enum toy_operation operation = how == WEFT_TOY_MERGE	 ? TOY_UPDATE
-				       : how == WEFT_TOY_REPLACE ? TOY_REPLACE
-								 : TOY_CREATE;
 	json_t *json;
 	int rc = toy_json_parse(text, strlen(text), &json, err);
 
-	return rc ? rc : write_node(toy, path, operation, json, err);
+	if (!rc)
+		rc = weft_toy_set_json(toy, path, json, how, err);
+	json_decref(json);
+	return rc;
 }
 
 int weft_toy_delete_node(struct weft_toy *toy, const char *path, struct weft_toy_error *err)

@@ -324,7 +324,7 @@ static int check_options(const struct binder *b, const struct toy_row *row)
 int toy_bind(struct toy_app *app, const char *table, struct weft_toy_error *err)
 {
 	struct binder b = {.app = app, .file = table, .err = err};
-	int rc = toy_table_load(table, &app->arena, &b.rows, err);
+	int rc = toy_table_load(table, app->params.table_text, &app->arena, &b.rows, err);
 
 	for (struct toy_row *row = b.rows; row && !rc; row = row->next) {
 		rc = place_row(&b, row);

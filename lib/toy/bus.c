@@ -127,7 +127,7 @@ uint64_t toy_bus_poll(struct toy_bus *bus)
 	return watching && bus->due_ms < next ? bus->due_ms : next;
 }
 
-static int check_endpoint(const struct weft_toy_bus *params, struct weft_toy_error *err)
+int weft_toy_check_bus(const struct weft_toy_bus *params, struct weft_toy_error *err)
 {
 	const char *endpoint = params->endpoint;
 
@@ -178,7 +178,7 @@ int weft_toy_open_bus(struct weft_toy *toy, const struct weft_toy_bus *params,
 		return toy_no_memory(err);
 	bus->toy = toy;
 	bus->poll_ms = params->poll_ms ? params->poll_ms : DEFAULT_POLL_MS;
-	int rc = check_endpoint(params, err);
+	int rc = weft_toy_check_bus(params, err);
 
 	if (!rc)
 		rc = start(bus, params->endpoint, err);

@@ -309,7 +309,9 @@ int toy_c_open(const struct weft_toy_app *params, struct toy_c **opened, struct 
 	*opened = c;
 	c->params = params;
 	/* The literal __FILE__ lies in the object that has the root's type. */
-	int rc = toy_dwarf_open(&c->types, params->root_source, params->debug_file, err);
+	int rc = params->debug_image
+			 ? toy_dwarf_open_image(&c->types, params->debug_image, err)
+			 : toy_dwarf_open(&c->types, params->root_source, params->debug_file, err);
 
 	c->types.source = params->root_source;
 	if (!rc)

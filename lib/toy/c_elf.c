@@ -90,6 +90,32 @@ static bool open_dwarf(struct toy_dwarf *types, Elf *elf, const struct object *o
 	return types->dwarf;
 }
 
+/* Makes a copy, since libelf wants it aligned and writable. */
+static bool open_image(struct toy_dwarf *types, const void *image, size_t size,
+		       const struct object *object)
+{
+	types->image = malloc(size);
+	if (!types->image)
+		return false;
+	types->embedded = elf_memory(memcpy(types->image, image, size), size);
+	return types->embedded && open_dwarf(types, types->embedded, object);
+}
+
+int toy_dwarf_open_image(struct toy_dwarf *types, const void *image, struct weft_toy_error *err)
+{
+	ElfW(Ehdr) header;
+
+	*types = (struct toy_dwarf){.fd = -1};
+	elf_version(EV_CURRENT);
+	memcpy(&header, image, sizeof(header));
+	/* A linker puts the section headers last. */
+	if (memcmp(header.e_ident, ELFMAG, SELFMAG) != 0 ||
+	    !open_image(types, image, header.e_shoff + (size_t)header.e_shnum * header.e_shentsize,
+			&(struct object){0}))
+		return toy_fail(err, -EINVAL, "debug_image is not an ELF file with DWARF");
+	return 0;
+}
+
 static bool open_embedded(struct toy_dwarf *types, const struct object *object)
 {
 	Elf_Scn *section = NULL;
@@ -105,13 +131,7 @@ static bool open_embedded(struct toy_dwarf *types, const struct object *object)
 			continue;
 		Elf_Data *data = elf_rawdata(section, NULL);
 
-		/* A copy, since libelf wants it aligned and writable. */
-		types->image = data ? malloc(data->d_size) : NULL;
-		if (!types->image)
-			return false;
-		types->embedded =
-			elf_memory(memcpy(types->image, data->d_buf, data->d_size), data->d_size);
-		return types->embedded && open_dwarf(types, types->embedded, object);
+		return data && open_image(types, data->d_buf, data->d_size, object);
 	}
 	return false;
 }

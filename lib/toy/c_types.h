@@ -44,6 +44,8 @@ struct toy_c_type {
 /* c_elf.c: opens the DWARF of the program or shared object that holds `address`. */
 int toy_dwarf_open(struct toy_dwarf *types, const void *address, const char *debug_file,
 		   struct weft_toy_error *err);
+/* Opens that of an ELF file in memory. */
+int toy_dwarf_open_image(struct toy_dwarf *types, const void *image, struct weft_toy_error *err);
 void toy_dwarf_close(struct toy_dwarf *types);
 
 /* c_types.c. `name` is a tag or a typedef, with or without `struct`. */

@@ -264,24 +264,31 @@ static int load_secrets(struct toy_http *http, const struct weft_toy_rest *rest,
 	return 0;
 }
 
-/* Returns the socket. */
-static int open_listener(struct toy_http *http, const char *text, struct weft_toy_error *err)
+static int parse_address(const struct toy_http *http, const char *text, union address *address,
+			 struct weft_toy_error *err)
 {
 	const char *colon = strrchr(text, ':');
 	char *end = NULL;
 	unsigned long port = colon ? strtoul(colon + 1, &end, 10) : 0;
-	union address address;
-	socklen_t size = sizeof(address);
 
 	if (!colon || end == colon + 1 || *end || port > UINT16_MAX ||
-	    !parse_host(text, colon - text, &address))
+	    !parse_host(text, colon - text, address))
 		return toy_fail(err, -EINVAL, "the address must be IPV4:PORT or [IPV6]:PORT");
 	if (!toy_is_loopback(text, colon - text) &&
 	    !(http->key && (http->token || http->client_ca)))
 		return toy_fail(
 			err, -EACCES,
 			"off loopback it needs TLS, and a token or a CA for client certificates");
-	address.v4.sin_port = htons(port); /* sin6_port is at the same place */
+	address->v4.sin_port = htons(port); /* sin6_port is at the same place */
+	return 0;
+}
+
+/* Returns the socket. */
+static int open_listener(struct toy_http *http, const char *text, union address address,
+			 struct weft_toy_error *err)
+{
+	const char *colon = strrchr(text, ':');
+	socklen_t size = sizeof(address);
 	int fd = socket(address.any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 
 	if (fd < 0 || setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) ||
@@ -344,6 +351,26 @@ static int start(struct toy_http *http, int listener, struct weft_toy_error *err
 		err);
 }
 
+static int prepare(struct toy_http *http, const struct weft_toy_rest *rest, union address *address,
+		   struct weft_toy_error *err)
+{
+	int rc = load_secrets(http, rest, err);
+
+	if (!rc && http->key && http->certificate)
+		rc = check_certificates(http, err);
+	return rc ? rc : parse_address(http, rest->address, address, err);
+}
+
+int weft_toy_check_rest(const struct weft_toy_rest *rest, struct weft_toy_error *err)
+{
+	struct toy_http *http = calloc(1, sizeof(*http));
+	union address address;
+	int rc = http ? prepare(http, rest, &address, err) : toy_no_memory(err);
+
+	toy_http_close(http);
+	return rc ? toy_fail_within(err, rc, "RESTCONF on %s", rest->address) : 0;
+}
+
 int weft_toy_open_rest(struct weft_toy *toy, const struct weft_toy_rest *rest,
 		       struct weft_toy_error *err)
 {
@@ -355,12 +382,11 @@ int weft_toy_open_rest(struct weft_toy *toy, const struct weft_toy_rest *rest,
 		return toy_no_memory(err);
 	http->toy = toy;
 	http->max_body = rest->max_body ? rest->max_body : DEFAULT_MAX_BODY;
-	int rc = load_secrets(http, rest, err);
+	union address address;
+	int rc = prepare(http, rest, &address, err);
 
-	if (!rc && http->key && http->certificate)
-		rc = check_certificates(http, err);
 	if (!rc)
-		rc = open_listener(http, rest->address, err);
+		rc = open_listener(http, rest->address, address, err);
 	if (rc >= 0)
 		rc = start(http, rc, err);
 	if (rc) {

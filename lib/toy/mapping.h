@@ -70,6 +70,15 @@ struct toy_query {
 int toy_get_node(const struct toy_path *path, const struct toy_query *query, struct toy_buffer *out,
 		 struct weft_toy_error *err);
 
+/* request.c */
+struct weft_toy_request {
+	const struct toy_path *path;
+	const struct toy_query *query; /* NULL for a write */
+};
+
+int toy_refresh(const struct toy_path *path, const struct toy_query *query,
+		struct weft_toy_error *err);
+
 /* edit.c: a write, checked and converted beforehand so that its run() is short. */
 enum toy_operation {
 	TOY_MERGE,

@@ -6,6 +6,8 @@
 
 #define DATA_NODES (LYS_CONTAINER | LYS_LIST | LYS_LEAF | LYS_LEAFLIST | LYS_ANYDATA)
 
+extern const unsigned char weft_file_weft_toy_yang[];
+
 /*
  * libyang's per-thread options would do, but it drops them itself in unions and XPath. So the
  * program's own are set aside while any thread is in libyang on our behalf.
@@ -185,6 +187,19 @@ static int add_children(struct toy_app *app, struct toy_node *node, struct weft_
 	return rc;
 }
 
+static LY_ERR import_extensions(const char *name, const char *revision, const char *part,
+				const char *part_revision, void *arg, LYS_INFORMAT *format,
+				const char **text, ly_module_imp_data_free_clb *release)
+{
+	(void)revision, (void)part_revision, (void)arg;
+	if (part || strcmp(name, "weft-toy") != 0)
+		return LY_ENOTFOUND;
+	*format = LYS_IN_YANG;
+	*text = (const char *)weft_file_weft_toy_yang;
+	*release = NULL;
+	return LY_SUCCESS;
+}
+
 static int parse(struct toy_app *app, const char *file, const char *text,
 		 struct weft_toy_error *err)
 {
@@ -193,9 +208,13 @@ static int parse(struct toy_app *app, const char *file, const char *text,
 	struct lys_module *module;
 	struct ly_in *in;
 
-	if (!folder || ly_ctx_new(dirname(folder), LY_CTX_DISABLE_SEARCHDIR_CWD, &app->context) ||
+	if (!folder ||
+	    ly_ctx_new(app->params.model_text ? NULL : dirname(folder),
+		       LY_CTX_DISABLE_SEARCHDIR_CWD, &app->context) ||
 	    ly_in_new_memory(text, &in))
 		return toy_fail(err, -ENOMEM, "libyang cannot start");
+	if (app->params.model_text)
+		ly_ctx_set_module_imp_clb(app->context, import_extensions, NULL);
 	LY_ERR failed = lys_parse(app->context, in, LYS_IN_YANG, all_features, &module);
 
 	ly_in_free(in, false);
@@ -227,13 +246,13 @@ static int build(struct toy_app *app, struct weft_toy_error *err)
 
 int toy_model_load(struct toy_app *app, const char *file, struct weft_toy_error *err)
 {
-	char *text;
-	int rc = toy_read_file(file, &text, err);
+	char *text = NULL;
+	int rc = app->params.model_text ? 0 : toy_read_file(file, &text, err);
 
 	if (rc)
 		return rc;
 	toy_yang_hush();
-	rc = parse(app, file, text, err);
+	rc = parse(app, file, text ? text : app->params.model_text, err);
 	toy_yang_unhush(app->context);
 	free(text);
 	if (!rc)

@@ -116,6 +116,14 @@ static inline bool toy_is_list(const struct toy_node *node)
 	return node->kind == TOY_LIST || node->kind == TOY_LEAF_LIST;
 }
 
+/* Whether `node` is `ancestor`, or lies below it. */
+static inline bool toy_is_within(const struct toy_node *node, const struct toy_node *ancestor)
+{
+	while (node && node != ancestor)
+		node = node->parent;
+	return node;
+}
+
 /* model.c */
 int toy_model_load(struct toy_app *app, const char *file, struct weft_toy_error *err);
 /* `name` may have the module's name as a prefix. */

@@ -72,13 +72,6 @@ static bool seen_reserve(struct seen *seen, size_t more)
 	return true;
 }
 
-static bool is_within(const struct toy_node *node, const struct toy_node *ancestor)
-{
-	while (node && node != ancestor)
-		node = node->parent;
-	return node;
-}
-
 /* Whether the node's children are beyond the query's depth. */
 static bool is_last_level(const struct reader *r, const struct toy_node *node)
 {
@@ -92,7 +85,7 @@ static bool is_wanted(const struct reader *r, const struct toy_node *node)
 	const struct toy_node *focus = r->query->focus;
 
 	return (node->content & r->query->content) &&
-	       (!focus || is_within(node, focus) || is_within(focus, node));
+	       (!focus || toy_is_within(node, focus) || toy_is_within(focus, node));
 }
 
 static void put_name(struct reader *r, const struct toy_node *node, bool qualified)
@@ -363,7 +356,10 @@ int toy_get_node(const struct toy_path *path, const struct toy_query *query, str
 {
 	bool wrapped = !path->bare && path->node->parent;
 	struct reader r; /* its frames are set as they are pushed */
+	int rc = query->unsliced ? 0 : toy_refresh(path, query, err);
 
+	if (rc)
+		return rc;
 	r.path = path;
 	r.query = query;
 	r.out = out;
@@ -378,8 +374,7 @@ int toy_get_node(const struct toy_path *path, const struct toy_query *query, str
 		put_name(&r, path->node, true);
 		toy_put(out, "[", path->entry);
 	}
-	int rc = read_all(&r, err);
-
+	rc = read_all(&r, err);
 	if (rc)
 		return rc;
 	out->size--;

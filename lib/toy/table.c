@@ -99,17 +99,18 @@ static int parse_row(struct toy_row *row, char *text, struct weft_toy_error *err
 	return rc;
 }
 
-int toy_table_load(const char *file, struct toy_arena *arena, struct toy_row **rows,
-		   struct weft_toy_error *err)
+int toy_table_load(const char *file, const char *contents, struct toy_arena *arena,
+		   struct toy_row **rows, struct weft_toy_error *err)
 {
-	char *contents;
-	int rc = toy_read_file(file, &contents, err);
+	char *loaded = NULL;
+	int rc = contents ? 0 : toy_read_file(file, &loaded, err);
 
 	if (rc)
 		return rc;
+	contents = contents ? contents : loaded;
 	char *rest = toy_copy(arena, contents, strlen(contents));
 
-	free(contents);
+	free(loaded);
 	if (!rest)
 		return toy_no_memory(err);
 	for (unsigned int number = 1; rest; number++) {

@@ -33,9 +33,9 @@ struct toy_row {
 	unsigned int n_options;
 };
 
-/* The rows are in `arena`. */
-int toy_table_load(const char *file, struct toy_arena *arena, struct toy_row **rows,
-		   struct weft_toy_error *err);
+/* Reads `file`, unless its `contents` are given. The rows are in `arena`. */
+int toy_table_load(const char *file, const char *contents, struct toy_arena *arena,
+		   struct toy_row **rows, struct weft_toy_error *err);
 
 /* Whether the first `n` labels of two paths lead to the same objects. */
 bool toy_labels_agree(const struct toy_labels *a, const struct toy_labels *b, unsigned int n);

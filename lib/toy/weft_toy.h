@@ -11,8 +11,11 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+struct json_t;
 struct weft_toy;
 struct weft_toy_reflector;
+struct weft_toy_request;
+struct weft_toy_value;
 
 struct weft_toy_error {
 	char text[512];
@@ -50,7 +53,27 @@ struct weft_toy_app {
 
 	/* For objects that are not C's: see weft_toy_reflector.h. It gets `root` as `self`. */
 	const struct weft_toy_reflector *reflector;
+
+	/* For a program that carries its files inside. `model` and `table` then only name them. */
+	const void *model_text; /* may import weft-toy, and what libyang has built in */
+	const void *table_text;
+	const void *debug_image; /* a linked ELF file with the types, from the same sources */
+
+	/*
+	 * For variables that are a copy of the real state. These are called outside run(), with
+	 * `arg`: the first before each request, the second after a write that has succeeded. A
+	 * negative errno is the request's result.
+	 */
+	int (*refresh)(void *arg, const struct weft_toy_request *request,
+		       struct weft_toy_error *err);
+	int (*commit)(void *arg, struct weft_toy_error *err);
 };
+
+/* For refresh(). A node is named from the module down, without keys: interfaces/private. */
+bool weft_toy_writes(const struct weft_toy_request *request);
+bool weft_toy_touches(const struct weft_toy_request *request, const char *node);
+/* The first key of the one entry of `list` that the request is confined to, or NULL. */
+const struct weft_toy_value *weft_toy_key(const struct weft_toy_request *request, const char *list);
 
 /* In a struct weft_toy_app's initialiser: WEFT_TOY_ROOT(struct nat, &nat). */
 #define WEFT_TOY_ROOT(type, pointer)                                                        \
@@ -68,8 +91,7 @@ struct weft_toy_rest {
 };
 
 struct weft_toy_bus {
-	const char
-		*endpoint; /* ZeroMQ's tcp://ADDRESS:PORT or ipc://PATH; port * takes a free one */
+	const char *endpoint; /* tcp://ADDRESS:PORT or ipc://PATH; port * takes a free one */
 	unsigned int poll_ms; /* how often watched variables are read; default 100 */
 	bool allow_remote;    /* the bus has no authentication, so off loopback it needs this */
 };
@@ -93,6 +115,9 @@ int weft_toy_open_rest(struct weft_toy *toy, const struct weft_toy_rest *rest,
 		       struct weft_toy_error *err);
 int weft_toy_open_bus(struct weft_toy *toy, const struct weft_toy_bus *bus,
 		      struct weft_toy_error *err);
+/* What those two would refuse, short of binding a socket. */
+int weft_toy_check_rest(const struct weft_toy_rest *rest, struct weft_toy_error *err);
+int weft_toy_check_bus(const struct weft_toy_bus *bus, struct weft_toy_error *err);
 /* Where they ended up, such as "http://127.0.0.1:8080/restconf". NULL unless open. */
 const char *weft_toy_rest_url(const struct weft_toy *toy);
 const char *weft_toy_bus_endpoint(const struct weft_toy *toy);
@@ -115,6 +140,9 @@ int weft_toy_map_path(struct weft_toy *toy, const char *path, char **object_path
 int weft_toy_get_node(struct weft_toy *toy, const char *path, char **json,
 		      struct weft_toy_error *err);
 int weft_toy_set_node(struct weft_toy *toy, const char *path, const char *json,
+		      enum weft_toy_write how, struct weft_toy_error *err);
+/* The same for a value that jansson has parsed, which stays the caller's. */
+int weft_toy_set_json(struct weft_toy *toy, const char *path, struct json_t *json,
 		      enum weft_toy_write how, struct weft_toy_error *err);
 int weft_toy_delete_node(struct weft_toy *toy, const char *path, struct weft_toy_error *err);
 

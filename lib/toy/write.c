@@ -323,7 +323,11 @@ int toy_set_node(struct toy_path *path, enum toy_operation operation, json_t *js
 	int rc = toy_edit_make(path, operation, json, &w.edit, err);
 
 	if (!rc)
+		rc = toy_refresh(path, NULL, err);
+	if (!rc)
 		rc = toy_run(path->app, work, &w, err);
+	if (!rc && w.result >= 0 && path->app->params.commit)
+		rc = path->app->params.commit(path->app->params.arg, err);
 	toy_buffer_free(&w.walk.scratch);
 	return rc ? rc : w.result;
 }

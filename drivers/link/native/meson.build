@@ -1,2 +1,2 @@
 sources = files('native.c')
-deps = ['control']
+deps = ['model']

@@ -4,33 +4,25 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "weft_link_driver.h"
+#include "weft_model.h"
 #include "weft_module_registry.h"
 
-struct native {
-	struct weft_link link;
-	const struct weft_module_class *module;
-	void *config;
-	unsigned int created;
-	void *states[WEFT_ENGINE_MAX_WORKERS];
-};
-
-static struct native *native_of(const struct weft_link *link)
+static struct weft_native *native_of(const struct weft_link *link)
 {
-	return WEFT_CONTAINER(link, struct native, link);
+	return WEFT_CONTAINER(link, struct weft_native, link);
 }
 
 static void give_packets(struct weft_link *link, unsigned int worker,
 			 struct weft_event *const *events, unsigned int count)
 {
-	const struct native *native = native_of(link);
+	const struct weft_native *native = native_of(link);
 
 	native->module->packets(native->states[worker], events, count);
 }
 
 static void give_event(struct weft_link *link, unsigned int worker, struct weft_event *event)
 {
-	const struct native *native = native_of(link);
+	const struct weft_native *native = native_of(link);
 
 	if (native->module->event)
 		native->module->event(native->states[worker], event);
@@ -38,7 +30,7 @@ static void give_event(struct weft_link *link, unsigned int worker, struct weft_
 
 static void give_tick(struct weft_link *link, unsigned int worker, uint64_t now)
 {
-	const struct native *native = native_of(link);
+	const struct weft_native *native = native_of(link);
 
 	if (native->module->tick)
 		native->module->tick(native->states[worker], now);
@@ -65,7 +57,7 @@ static const struct weft_module_class *find_module(const struct weft_link_reques
 	return weft_module_find(path, err);
 }
 
-static int configure(struct native *native, const struct weft_link_request *request,
+static int configure(struct weft_native *native, const struct weft_link_request *request,
 		     struct weft_error *err)
 {
 	native->module = find_module(request, err);
@@ -78,7 +70,7 @@ static int configure(struct native *native, const struct weft_link_request *requ
 	return 0;
 }
 
-static void unconfigure(const struct native *native)
+static void unconfigure(const struct weft_native *native)
 {
 	if (native->module->configure && native->module->unconfigure)
 		native->module->unconfigure(native->config);
@@ -86,7 +78,7 @@ static void unconfigure(const struct native *native)
 
 static int check(const struct weft_link_request *request, struct weft_error *err)
 {
-	struct native native = {0};
+	struct weft_native native = {0};
 	int error = configure(&native, request, err);
 
 	if (!error)
@@ -103,8 +95,9 @@ static int start(struct weft_control *control, const struct weft_config *config 
 
 static void close_link(void *state WEFT_UNUSED, struct weft_link *link)
 {
-	struct native *native = native_of(link);
+	struct weft_native *native = native_of(link);
 
+	weft_model_remove(native);
 	while (native->created && native->module->destroy)
 		native->module->destroy(native->states[--native->created]);
 	unconfigure(native);
@@ -114,7 +107,7 @@ static void close_link(void *state WEFT_UNUSED, struct weft_link *link)
 static struct weft_link *open_link(void *engine, const struct weft_link_request *request,
 				   struct weft_error *err)
 {
-	struct native *native = calloc(1, sizeof(*native));
+	struct weft_native *native = calloc(1, sizeof(*native));
 	struct weft_module_env env = {.workers = weft_engine_workers(engine),
 				      .max_switches = request->config->engine.max_switches};
 
@@ -141,13 +134,14 @@ static struct weft_link *open_link(void *engine, const struct weft_link_request 
 
 static void attach(void *engine, struct weft_link *link)
 {
+	weft_model_add(native_of(link));
 	weft_engine_set_link(engine, link, WEFT_OF_VERSIONS, false);
 }
 
 static void counters(const struct weft_link *link, unsigned int worker, weft_counter_fn *report,
 		     void *arg)
 {
-	const struct native *native = native_of(link);
+	const struct weft_native *native = native_of(link);
 
 	if (native->module->counters)
 		native->module->counters(native->states[worker], report, arg);

@@ -3,6 +3,7 @@
 #include <netdb.h>
 #include <netinet/in.h>
 #include <stdio.h>
+#include <strings.h>
 #include <unistd.h>
 
 #include "controller.h"
@@ -13,6 +14,8 @@
 struct place {
 	char host[HOST_LEN]; /* with no brackets */
 	uint64_t port;
+	bool tls;
+	char name[HOST_LEN]; /* the host as it was written, unless that is an address */
 };
 
 /* From "HOST:PORT", which options may follow. */
@@ -113,17 +116,24 @@ static int refuse_own(const struct weft_config *config, const struct weft_net *n
 static int write_uri(const struct place *place, struct weft_json settings, char uri[URI_LEN],
 		     struct weft_error *err)
 {
-	static const char *const keys[] = {"via", NULL};
+	static const char *const keys[] = {"via", "name", NULL};
 	struct weft_json setting = weft_json_get(settings, "via");
 	bool v6 = strchr(place->host, ':');
-	const char *via = "tcp";
-	size_t head;
+	const char *name = place->tls ? place->name : "";
+	const char *via = place->tls ? "tls" : "tcp";
+	size_t scheme, head;
 
-	if (weft_json_object(settings, keys, err) || weft_json_string(setting, &via, err))
+	if (weft_json_object(settings, keys, err) || weft_json_string(setting, &via, err) ||
+	    weft_json_string(weft_json_get(settings, "name"), &name, err))
 		return -EINVAL;
+	if (*name && !place->tls)
+		return weft_fail(err, -EINVAL, "the setting \"name\" is for a tls: module");
+	scheme = strcspn(via, ":,");
 	head = strcspn(via, ",");
-	snprintf(uri, URI_LEN, "%.*s:%s%s%s:%u%s", (int)head, via, v6 ? "[" : "", place->host,
-		 v6 ? "]" : "", (unsigned int)place->port, via + head);
+	snprintf(uri, URI_LEN, "%.*s%s%.*s:%s%s%s:%u%s%s%s", (int)scheme, via,
+		 place->tls && weft_json_present(setting) ? "+tls" : "", (int)(head - scheme),
+		 via + scheme, v6 ? "[" : "", place->host, v6 ? "]" : "", (unsigned int)place->port,
+		 via + head, *name ? ",name=" : "", name);
 	if (weft_net_check_target(uri, err) == 0)
 		return 0;
 	return weft_json_present(setting) ? weft_json_blame(setting, err) : -EINVAL;
@@ -132,19 +142,26 @@ static int write_uri(const struct place *place, struct weft_json settings, char 
 int controller_uri(const struct weft_link_request *request, const struct weft_net *net,
 		   char uri[URI_LEN], struct weft_error *err)
 {
-	struct place place;
+	struct place place = {
+		.tls = strncasecmp(request->address, TLS_PREFIX, strlen(TLS_PREFIX)) == 0};
 	int error;
 
 	if (strchr(request->address, ','))
 		return weft_fail(err, -EINVAL, "options belong in the module's setting \"via\"");
-	if (split(request->address, &place, err))
+	if (split(request->address + (place.tls ? strlen(TLS_PREFIX) : 0), &place, err))
 		return -EINVAL;
+	if (place.tls && !request->config->engine.tls.certificate)
+		return weft_fail(
+			err, -EINVAL,
+			"TLS needs tls.certificate, tls.key and tls.ca in the file of --config");
+	if (place.host[strspn(place.host, "0123456789.")] && !strchr(place.host, ':'))
+		memcpy(place.name, place.host, sizeof(place.name));
 	error = resolve(&place, net != NULL);
 	/* Only a name, which a check does not look up; and not a mistyped address. */
-	if (error && !net && place.host[strspn(place.host, "0123456789.")] &&
-	    !strchr(place.host, ':'))
-		return write_uri(&(struct place){"192.0.2.1", place.port}, request->settings, uri,
-				 err);
+	if (error && !net && *place.name) {
+		snprintf(place.host, sizeof(place.host), "192.0.2.1");
+		return write_uri(&place, request->settings, uri, err);
+	}
 	if (error)
 		return weft_fail(err, -EINVAL, "no address for '%s': %s", place.host,
 				 gai_strerror(error));

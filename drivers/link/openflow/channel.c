@@ -58,8 +58,9 @@ static void fail(struct channel *channel, const char *why)
 	channel->failures++;
 	weft_count(&channel->lane->failures, 1);
 	hang_up(channel, CHANNEL_WAITING);
-	if (was_open)
+	if (was_open || channel->move)
 		weft_channel_down(channel->session, link_of(channel));
+	channel->move = 0;
 }
 
 static void dial(struct channel *channel)
@@ -89,19 +90,25 @@ void channel_echo(struct channel *channel, uint32_t xid)
 	channel_write(channel, request);
 }
 
-void channel_greeted(struct channel *channel)
+static void come_up(struct channel *channel, enum channel_state state)
 {
 	struct lane *lane = channel->lane;
 
-	enter(channel, CHANNEL_SETUP);
-	wishes_init(&channel->wishes, channel->version);
+	enter(channel, state);
 	channel->address = ++lane->last_address ?: ++lane->last_address;
 	channel->nxid = 0;
+	channel->awaited = 0;
 	channel->requests = 0;
-	channel->has_features = false;
+	channel->has_features = state == CHANNEL_UP;
 	channel->held = true;
 	weft_count(&lane->connects, 1);
 	weft_channel_up(channel->session, link_of(channel), channel->version);
+}
+
+void channel_greeted(struct channel *channel)
+{
+	wishes_init(&channel->wishes, channel->version);
+	come_up(channel, CHANNEL_SETUP);
 }
 
 /* A slave must not answer packets, so it counts as absent. */
@@ -119,8 +126,18 @@ static void opened(struct weft_stream *stream)
 	struct channel *channel = stream->user;
 	uint8_t *hello = channel->lane->message;
 
-	enter(channel, CHANNEL_HELLO);
-	weft_of_hello_encode(hello, WEFT_OF_MAX_LEN, channel->versions, 0);
+	if (channel->move) {
+		/* The controller has had its handshake with the instance that the switch comes
+		 * from. */
+		come_up(channel, CHANNEL_UP);
+		weft_marker_encode(hello, WEFT_OF_MAX_LEN, channel->version,
+				   &(struct weft_marker){WEFT_MARKER_JOIN, channel->move,
+							 channel->ticket, NULL});
+		channel->move = 0;
+	} else {
+		enter(channel, CHANNEL_HELLO);
+		weft_of_hello_encode(hello, WEFT_OF_MAX_LEN, channel->versions, 0);
+	}
 	channel_write(channel, hello);
 }
 
@@ -184,7 +201,9 @@ static void tick_channel(struct channel *channel, uint64_t now)
 	unsigned int doublings = RTE_MIN(channel->failures - 1, (unsigned int)MOST_DOUBLINGS);
 	uint64_t age = now - channel->since;
 
-	if (channel->state == CHANNEL_WAITING) {
+	if (weft_channel_frozen(channel->session) && !channel->fault) {
+		channel->heard = now;
+	} else if (channel->state == CHANNEL_WAITING) {
 		if (age >= FIRST_BACKOFF << doublings)
 			dial(channel);
 	} else if (channel->fault) {
@@ -214,21 +233,34 @@ static void tick(struct weft_link *link, unsigned int worker, uint64_t now)
 		tick_channel(channel, now);
 }
 
-static void reach(struct weft_link *link, const struct weft_link_switch *which)
+static uint32_t versions_for(const struct weft_link_switch *which)
+{
+	return 1U << which->version | (which->translates ? 1U << WEFT_OF_1_0 : 0);
+}
+
+/* For a channel that is unused. */
+static struct channel *begin(struct weft_link *link, const struct weft_link_switch *which)
 {
 	struct lane *lane = lane_of(link, which->worker);
 	struct channel *channel = &lane->channels[which->index];
-	uint32_t versions = 1U << which->version | (which->translates ? 1U << WEFT_OF_1_0 : 0);
 
-	channel->versions = versions;
+	*channel = (struct channel){.lane = lane,
+				    .session = which->session,
+				    .state = CHANNEL_WAITING,
+				    .versions = versions_for(which),
+				    .version = which->version};
+	lane->poller = which->poller;
+	LIST_INSERT_HEAD(&lane->used, channel, entry);
+	return channel;
+}
+
+static void reach(struct weft_link *link, const struct weft_link_switch *which)
+{
+	struct channel *channel = &lane_of(link, which->worker)->channels[which->index];
+
+	channel->versions = versions_for(which);
 	if (channel->state == CHANNEL_UNUSED) {
-		*channel = (struct channel){.lane = lane,
-					    .session = which->session,
-					    .versions = versions,
-					    .version = which->version};
-		lane->poller = which->poller;
-		LIST_INSERT_HEAD(&lane->used, channel, entry);
-		dial(channel);
+		dial(begin(link, which));
 	} else if (channel->state >= CHANNEL_SETUP) {
 		hang_up(channel, CHANNEL_WAITING);
 		dial(channel);
@@ -243,6 +275,36 @@ static void part(struct weft_link *link, unsigned int worker, uint32_t switch_in
 		return;
 	hang_up(channel, CHANNEL_UNUSED);
 	LIST_REMOVE(channel, entry);
+}
+
+static size_t save(struct weft_link *link, unsigned int worker, uint32_t switch_index, uint8_t *out,
+		   size_t size)
+{
+	return handover_save(&lane_of(link, worker)->channels[switch_index], out, size);
+}
+
+static bool join(struct weft_link *link, const struct weft_link_switch *which, uint64_t move,
+		 struct weft_cursor state)
+{
+	struct channel *channel = begin(link, which);
+
+	if (!handover_load(channel, state))
+		return false;
+	channel->move = move;
+	channel->heard = which->now;
+	dial(channel);
+	return true;
+}
+
+static bool load(struct weft_link *link, unsigned int worker, uint32_t switch_index,
+		 struct weft_cursor state)
+{
+	struct channel *channel = &lane_of(link, worker)->channels[switch_index];
+
+	if (channel->state != CHANNEL_UP || !handover_load(channel, state))
+		return false;
+	channel_update_hold(channel);
+	return true;
 }
 
 static bool resume(struct weft_link *link, unsigned int worker)
@@ -272,4 +334,7 @@ const struct weft_link_ops channel_ops = {
 	.reach = reach,
 	.part = part,
 	.resume = resume,
+	.save = save,
+	.join = join,
+	.load = load,
 };

@@ -8,9 +8,11 @@
 #include "weft_channel.h"
 #include "weft_framer.h"
 #include "weft_link_driver.h"
+#include "weft_of_marker.h"
 #include "wishes.h"
 
-#define URI_LEN 256
+#define URI_LEN 512
+#define TLS_PREFIX "tls:"
 
 enum channel_state {
 	CHANNEL_UNUSED,
@@ -32,10 +34,14 @@ struct channel {
 	bool held; /* the engine has it on hold */
 	bool paused;
 	bool probed;
+	bool marked; /* its last message was a marker, after which it may have to stand still */
 	const char *fault; /* why it is to be closed, as soon as that is safe */
 	uint32_t address; /* differs for each connection, so that none gets an earlier one's replies
 			   */
 	uint32_t nxid;	  /* the call that the controller is answering, or 0 */
+	uint32_t awaited; /* the last call that has had no fence, or 0 */
+	uint64_t ticket;  /* by which weft-proxy knows it */
+	uint64_t move;	  /* that it joins as it connects, or 0 */
 	unsigned int requests; /* in the setup: those that have had no reply */
 	unsigned int failures; /* in a row */
 	uint64_t since;	       /* when it came into its state */
@@ -95,6 +101,10 @@ void channel_echo(struct channel *channel, uint32_t xid);
 void channel_greeted(struct channel *channel);
 /* After a change of its state or its role. */
 void channel_update_hold(struct channel *channel);
+
+/* handover.c. The first returns 0 unless the channel is up. */
+size_t handover_save(const struct channel *channel, uint8_t *out, size_t size);
+bool handover_load(struct channel *channel, struct weft_cursor in);
 
 /* exchange.c */
 weft_framer_fn exchange_receive;

@@ -88,6 +88,7 @@ static void counters(const struct weft_link *link, unsigned int worker, weft_cou
 static struct weft_link_driver driver = {
 	.name = "openflow",
 	.prefix = "tcp:",
+	.other_prefixes = (const char *const[]){TLS_PREFIX, NULL},
 	.check = check,
 	.start = start,
 	.open = open_link,

@@ -32,6 +32,8 @@ static void take_echo_reply(struct channel *channel, uint32_t xid)
 		channel->nxid = xid & ~ECHO_BEGINS;
 	} else if (xid && xid == channel->nxid) {
 		channel->nxid = 0;
+		if (xid == channel->awaited)
+			channel->awaited = 0;
 		weft_channel_fence(channel->session, link_of(channel), xid);
 	}
 }
@@ -69,13 +71,31 @@ static void take_command(struct channel *channel, const uint8_t *message)
 			     message);
 }
 
+static void take_marker(struct channel *channel, const uint8_t *message)
+{
+	struct weft_marker marker = weft_marker_decode(message);
+
+	if (marker.kind == WEFT_MARKER_PROXIED)
+		channel->ticket = marker.value;
+	if (!marker.message)
+		weft_channel_command(channel->session, link_of(channel), 0, channel->address,
+				     message);
+	channel->marked = true;
+}
+
 /* Returns false if the message has to wait. */
 static bool take(struct channel *channel, const uint8_t *message)
 {
 	enum weft_of_type type = weft_of_type(message);
 
+	if (WEFT_UNLIKELY(channel->marked) &&
+	    weft_channel_stands(channel->session, link_of(channel)))
+		return false;
+	channel->marked = false;
 	if (WEFT_UNLIKELY(channel->state == CHANNEL_HELLO))
 		take_hello(channel, message);
+	else if (weft_of_is_marker(message))
+		take_marker(channel, message);
 	else if (type == WEFT_OF_ECHO_REPLY)
 		take_echo_reply(channel, weft_of_xid(message));
 	else if (type == WEFT_OF_ECHO_REQUEST)
@@ -114,17 +134,31 @@ static void send_event(struct channel *channel, const struct weft_delivery *deli
 	if (channel->has_features && wishes_want(&channel->wishes, delivery->message))
 		channel_write(channel, wishes_show(&channel->wishes, delivery->message,
 						   channel->lane->message));
-	if (delivery->fenced)
+	if (delivery->fenced) {
 		channel_echo(channel, delivery->nxid);
+		channel->awaited = delivery->nxid;
+	}
+}
+
+/* What answers a call that missed its deadline is known for late only here, so a turn waits. */
+static bool send_marker(struct channel *channel, const uint8_t *message)
+{
+	if (channel->awaited && weft_marker_decode(message).kind == WEFT_MARKER_TURN)
+		return false;
+	channel_write(channel, message);
+	return true;
 }
 
 bool exchange_send(struct channel *channel, const struct weft_delivery *delivery)
 {
 	bool open = channel->state >= CHANNEL_SETUP && !channel->fault;
 
+	if (open && delivery->message && weft_of_is_marker(delivery->message))
+		return send_marker(channel, delivery->message);
 	/* A reply for a connection that has gone is nobody's loss. */
 	if (!delivery->nxid) {
-		if (open && delivery->message && delivery->address == channel->address)
+		if (open && delivery->message &&
+		    (delivery->address == channel->address || !delivery->address))
 			send_reply(channel, delivery->message);
 		return true;
 	}

@@ -1,2 +1,2 @@
-sources = files('address.c', 'channel.c', 'driver.c', 'exchange.c', 'wishes.c')
+sources = files('address.c', 'channel.c', 'driver.c', 'exchange.c', 'handover.c', 'wishes.c')
 deps = ['control']

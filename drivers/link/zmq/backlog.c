@@ -1,4 +1,4 @@
-/* Bounds the bytes that wait for one peer of the Backend link. ZeroMQ counts only messages. */
+/* Bounds the bytes that wait for one peer, or for the bus. ZeroMQ counts only messages. */
 #include <stdlib.h>
 
 #include "router.h"
@@ -16,7 +16,7 @@ struct charge {
 	uint8_t message[];
 };
 
-/* Pairs with the release in backlog_discharge(), which is that thread's last use of `backlog`. */
+/* Pairs with the release in discharge(), which is that thread's last use of `backlog`. */
 static size_t waiting(const struct backlog *backlog)
 {
 	return __atomic_load_n(&backlog->bytes, __ATOMIC_ACQUIRE);
@@ -45,27 +45,41 @@ static struct backlog *backlog_of(struct router *router, const struct peer *peer
 	return backlog;
 }
 
-void *backlog_charge(struct router *router, const struct peer *peer, size_t len)
-{
-	struct backlog *backlog = backlog_of(router, peer);
-	struct charge *charge;
-
-	if (!backlog || waiting(backlog) + len > router->config->backend_queued)
-		return NULL;
-	charge = malloc(sizeof(*charge) + len);
-	if (!charge)
-		return NULL;
-	*charge = (struct charge){backlog, len};
-	__atomic_fetch_add(&backlog->bytes, len, __ATOMIC_RELAXED);
-	return memcpy(charge->message, router->outbound, len);
-}
-
-void backlog_discharge(void *message, void *hint WEFT_UNUSED)
+/* On any thread. */
+static void discharge(void *message, void *hint WEFT_UNUSED)
 {
 	struct charge *charge = WEFT_CONTAINER(message, struct charge, message);
 
 	__atomic_fetch_sub(&charge->backlog->bytes, charge->len, __ATOMIC_RELEASE);
 	free(charge);
+}
+
+static bool charged_frame(struct router *router, const struct peer *peer, size_t len,
+			  zmq_msg_t *frame)
+{
+	struct backlog *backlog = backlog_of(router, peer);
+	struct charge *charge;
+
+	if (!backlog || waiting(backlog) + len > router->config->backend_queued)
+		return false;
+	charge = malloc(sizeof(*charge) + len);
+	if (!charge)
+		return false;
+	*charge = (struct charge){backlog, len};
+	__atomic_fetch_add(&backlog->bytes, len, __ATOMIC_RELAXED);
+	if (zmq_msg_init_data(frame, charge->message, len, discharge, NULL) == 0)
+		return true;
+	discharge(charge->message, NULL);
+	return false;
+}
+
+bool backlog_frame(struct router *router, const struct peer *peer, const void *message, size_t len,
+		   zmq_msg_t *frame)
+{
+	if (peer ? !charged_frame(router, peer, len, frame) : zmq_msg_init_size(frame, len))
+		return false;
+	memcpy(zmq_msg_data(frame), message, len);
+	return true;
 }
 
 void backlogs_free(struct router *router)

@@ -11,6 +11,14 @@
 /* Of one worker's tap, before the Backends get their turn. */
 #define TAP_BURST 256
 #define SUBSCRIPTION_BURST 16
+/*
+ * Longer messages are bounded in bytes. ZeroMQ does not say which subscriber they wait for, so that
+ * bound is on them all; no frame of the usual size falls under it.
+ */
+#define LONGEST_UNCOUNTED 2048
+
+/* No connection has this descriptor. */
+static const struct peer subscribers = {.connection = -1};
 
 int bus_start(struct router *router, struct weft_error *err)
 {
@@ -22,10 +30,17 @@ static void publish(struct router *router, enum direction direction, const char 
 		    const void *message, size_t len)
 {
 	struct endpoint *bus = &router->tools[WEFT_TOOL_BUS];
-	bool overrun = zmq_send(bus->socket, "*", 1, ZMQ_SNDMORE | ZMQ_DONTWAIT) < 0;
 	char label[2 + MAX_NAME_LEN] = {'0' + direction, '_'};
 	size_t name_len = strnlen(name, MAX_NAME_LEN);
+	zmq_msg_t frame;
+	bool overrun;
 
+	if (!backlog_frame(router, len > LONGEST_UNCOUNTED ? &subscribers : NULL, message, len,
+			   &frame)) {
+		router->drops[DROP_BUS_OVERRUN]++;
+		return;
+	}
+	overrun = zmq_send(bus->socket, "*", 1, ZMQ_SNDMORE | ZMQ_DONTWAIT) < 0;
 	/* NODROP is only there to tell of a full queue: the other subscribers must get this. */
 	if (overrun) {
 		router->drops[DROP_BUS_OVERRUN]++;
@@ -34,7 +49,8 @@ static void publish(struct router *router, enum direction direction, const char 
 	}
 	memcpy(label + 2, name, name_len);
 	zmq_send(bus->socket, label, 2 + name_len, ZMQ_SNDMORE | ZMQ_DONTWAIT);
-	zmq_send(bus->socket, message, len, ZMQ_DONTWAIT);
+	if (zmq_msg_send(&frame, bus->socket, ZMQ_DONTWAIT) < 0)
+		zmq_msg_close(&frame);
 	if (overrun)
 		socket_set(bus, ZMQ_XPUB_NODROP, 1);
 	bus->unread = true;

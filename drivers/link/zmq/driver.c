@@ -132,20 +132,36 @@ static bool send_to(struct router *router, const struct announced *module,
 	return error ? error == -ENOENT : backend_send(router, module->backend, &msg);
 }
 
+/* For what is no call. */
+static void tell(struct router *router, const struct announced *module, struct weft_mail mail)
+{
+	uint8_t error[WEFT_OF_ERROR_MAX_LEN];
+
+	if (weft_cuts_claim(&router->cuts, mail.dpid, mail.address, mail.data))
+		router->drops[DROP_QUEUE_FULL]++;
+	else if (send_to(router, module, &mail))
+		return;
+	if (!weft_cuts_note(&router->cuts, mail.dpid, mail.address, mail.data, error))
+		return;
+	mail.data = error;
+	send_to(router, module, &mail);
+}
+
 static void deliver(void *state, struct weft_link *link, const struct weft_mail *mail)
 {
 	const struct announced *module = WEFT_CONTAINER(link, struct remote, link)->announced;
+	bool up = module && !module->backend->dead && module->backend->versions;
 	struct router *router = state;
 
 	/* So that tools see a switch's event before they see it passed on. */
 	if (WEFT_UNLIKELY(router->topics))
 		bus_catch_up(router);
-	if (module && !module->backend->dead && module->backend->versions &&
-	    send_to(router, module, mail))
-		return;
-	weft_control_end_call(
-		router->control,
-		&(struct weft_mail){.type = WEFT_MAIL_FAIL, .link = link->id, .nxid = mail->nxid});
+	if (up && !mail->nxid)
+		tell(router, module, *mail);
+	else if (!up || !send_to(router, module, mail))
+		weft_control_end_call(router->control, &(struct weft_mail){.type = WEFT_MAIL_FAIL,
+									   .link = link->id,
+									   .nxid = mail->nxid});
 }
 
 static void switch_up(void *state)

@@ -5,8 +5,10 @@
 #include <sys/queue.h>
 
 #include <jansson.h>
+#include <zmq.h>
 
 #include "../netide/wires.h"
+#include "weft_cuts.h"
 #include "weft_link_driver.h"
 #include "weft_netide.h"
 #include "weft_tap.h"
@@ -172,6 +174,7 @@ struct router {
 	uint64_t next_tcp_look;
 	uint64_t idle_since[MAX_WIRES]; /* for each that has no use; else 0 */
 	uint64_t drops[ROUTER_DROP_KINDS];
+	struct weft_cuts cuts;
 	struct weft_tapped tapped;
 	uint8_t inbound[WEFT_NETIDE_HEADER_LEN + 2 + UINT16_MAX];
 	uint8_t outbound[WEFT_NETIDE_HEADER_LEN + 2 + UINT16_MAX];
@@ -198,10 +201,12 @@ int socket_send(struct router *router, const struct endpoint *endpoint, const st
 int router_send(struct router *router, const struct peer *peer, struct weft_netide_msg *msg);
 
 /* backlog.c */
-/* A copy of `outbound` that counts as waiting for `peer`; NULL if too much does. */
-void *backlog_charge(struct router *router, const struct peer *peer, size_t len);
-/* Frees such a copy, on any thread. */
-void backlog_discharge(void *message, void *hint);
+/*
+ * Makes `frame` a copy of `message`, which counts as waiting for `peer` until ZeroMQ has done with
+ * it; with no `peer` it is not counted. Returns false if too much waits.
+ */
+bool backlog_frame(struct router *router, const struct peer *peer, const void *message, size_t len,
+		   zmq_msg_t *frame);
 /* Once ZeroMQ has ended. */
 void backlogs_free(struct router *router);
 

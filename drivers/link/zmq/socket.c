@@ -2,14 +2,12 @@
 #include <errno.h>
 #include <stdio.h>
 #include <sys/epoll.h>
-#include <sys/socket.h>
-#include <sys/stat.h>
-#include <sys/un.h>
 #include <unistd.h>
 
 #include <zmq.h>
 
 #include "router.h"
+#include "weft_file.h"
 
 /* Messages that may wait for one peer, or from it. A full queue pushes back or is counted. */
 #define BACKEND_HIGH_WATER 65536
@@ -18,6 +16,7 @@
 /* Shorter messages are bounded well enough by their number, and cheaper to send uncounted. */
 #define SHORTEST_COUNTED 256
 #define LINGER_MS 200
+#define IPC "ipc://"
 
 int socket_set(const struct endpoint *endpoint, int option, int value)
 {
@@ -52,34 +51,15 @@ static int configure(const struct router *router, const struct endpoint *endpoin
 	       curve_protect(router, endpoint);
 }
 
-/* ZeroMQ removes whatever has an ipc:// endpoint's path. Only a socket that is left over may go. */
-static bool is_taken(const char *endpoint)
-{
-	struct sockaddr_un address = {.sun_family = AF_UNIX};
-	const size_t scheme = strlen("ipc://");
-	struct stat file;
-	bool left_over;
-	int probe;
-
-	if (strncmp(endpoint, "ipc://", scheme) != 0 || stat(endpoint + scheme, &file))
-		return false;
-	probe = S_ISSOCK(file.st_mode) ? socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0) : -1;
-	if (probe < 0)
-		return true;
-	snprintf(address.sun_path, sizeof(address.sun_path), "%s", endpoint + scheme);
-	left_over = connect(probe, (struct sockaddr *)&address, sizeof(address)) &&
-		    errno == ECONNREFUSED;
-	close(probe);
-	return !left_over;
-}
-
 int socket_open(struct router *router, struct endpoint *endpoint, int type, const char *address)
 {
 	struct epoll_event event = {.events = EPOLLIN, .data.ptr = endpoint};
 	size_t bound_len = sizeof(endpoint->bound);
 	size_t fd_len = sizeof(endpoint->fd);
 
-	if (is_taken(address))
+	/* ZeroMQ removes whatever has an ipc:// endpoint's path. */
+	if (strncmp(address, IPC, strlen(IPC)) == 0 &&
+	    weft_file_blocks_socket(address + strlen(IPC)))
 		return EADDRINUSE;
 	if (!router->context)
 		router->context = zmq_ctx_new();
@@ -237,30 +217,11 @@ int socket_receive(struct router *router, struct endpoint *endpoint, struct peer
 	return len;
 }
 
-/* Of `outbound`. Returns false if there is no room for it. */
-static bool make_frame(struct router *router, const struct endpoint *endpoint,
-		       const struct peer *peer, zmq_msg_t *frame, size_t len)
-{
-	void *counted;
-
-	if (len < SHORTEST_COUNTED || endpoint != &router->link) {
-		if (zmq_msg_init_size(frame, len))
-			return false;
-		memcpy(zmq_msg_data(frame), router->outbound, len);
-		return true;
-	}
-	counted = backlog_charge(router, peer, len);
-	if (!counted)
-		return false;
-	if (zmq_msg_init_data(frame, counted, len, backlog_discharge, NULL) == 0)
-		return true;
-	backlog_discharge(counted, NULL);
-	return false;
-}
-
 int socket_send(struct router *router, const struct endpoint *endpoint, const struct peer *peer,
 		struct weft_netide_msg *msg)
 {
+	size_t len = weft_netide_size(msg);
+	bool counted = len >= SHORTEST_COUNTED && endpoint == &router->link;
 	zmq_msg_t frame;
 	int error = 0;
 
@@ -270,7 +231,7 @@ int socket_send(struct router *router, const struct endpoint *endpoint, const st
 		return wire_send(peer->wire, msg);
 	if (!endpoint->socket)
 		return -EHOSTUNREACH;
-	if (!make_frame(router, endpoint, peer, &frame, weft_netide_size(msg)))
+	if (!backlog_frame(router, counted ? peer : NULL, router->outbound, len, &frame))
 		return -EAGAIN;
 	/* The first frame finds the peer and its room, so the others cannot fail. */
 	if (zmq_send(endpoint->socket, peer->identity, peer->identity_len,

@@ -148,7 +148,7 @@ static bool set_policy(SSL_CTX *context)
 
 SSL_CTX *weft_tls_context(const struct weft_tls_files *files, struct weft_error *err)
 {
-	SSL_CTX *context = SSL_CTX_new(TLS_server_method());
+	SSL_CTX *context = SSL_CTX_new(TLS_method());
 
 	if (!context || !set_policy(context))
 		weft_fail(err, -EINVAL, "cannot set up OpenSSL: %s", weft_tls_reason());
@@ -170,7 +170,7 @@ int weft_tls_check(const struct weft_tls_files *files, struct weft_error *err)
 		return -EINVAL;
 	ours = SSL_CTX_get0_certificate(context);
 	expired = X509_cmp_current_time(X509_get0_notAfter(ours)) < 0;
-	/* Not an error: it is the switches' clocks that decide. */
+	/* Not an error: it is the peers' clocks that decide. */
 	if (expired || X509_cmp_current_time(X509_get0_notBefore(ours)) > 0)
 		weft_log(WEFT_LOG_WARNING,
 			 "tls.certificate: %s: it %s, so switches may refuse to connect",

@@ -25,6 +25,13 @@ static bool has_input(const struct conn *conn)
 	return !conn->input_over && (conn->rx_at < conn->rx_end || SSL_pending(conn->ssl));
 }
 
+/* In TLS 1.3, a client's handshake is over before the server has seen its certificate. */
+static bool is_late_refusal(const struct conn *conn)
+{
+	return conn->name && !conn->admitted && SSL_version(conn->ssl) >= TLS1_3_VERSION &&
+	       SSL_get_shutdown(conn->ssl) & SSL_RECEIVED_SHUTDOWN;
+}
+
 static void note_failed_read(struct conn *conn)
 {
 	int cause = SSL_get_error(conn->ssl, 0);
@@ -34,6 +41,8 @@ static void note_failed_read(struct conn *conn)
 	conn->input_over = true;
 	if (conn->error) {
 		loop_count(conn->loop, TLS_NO_ROOM, 1);
+	} else if (cause != SSL_ERROR_ZERO_RETURN && is_late_refusal(conn)) {
+		conn->error = weft_tls_report_alert(conn);
 	} else if (cause != SSL_ERROR_ZERO_RETURN) {
 		conn->error = -EPROTO;
 		weft_tls_report(conn, TLS_BAD_RECORD, "TLS failed: %s", weft_tls_reason());
@@ -54,6 +63,7 @@ static void decrypt(struct conn *conn)
 			break;
 		}
 		input->end += len;
+		conn->admitted = true;
 	}
 	loop_count(conn->loop, TLS_RX_BYTES, input->end);
 }
@@ -107,10 +117,8 @@ size_t weft_tls_carrier_received(struct weft_stream *carrier, const uint8_t *dat
 		return 0;
 	conn->rx_at = data + conn->repeated;
 	conn->rx_end = data + len;
-	if (conn->state == CONN_HANDSHAKE) {
-		ERR_clear_error();
+	if (conn->state == CONN_HANDSHAKE)
 		weft_tls_shake(conn);
-	}
 	if (conn->state == CONN_OPEN)
 		deliver(conn);
 	used = conn->rx_at - data;

@@ -98,7 +98,7 @@ static const struct weft_stream_handler *tls_wrap(void *state,
 
 	if (!listener)
 		return NULL;
-	*listener = (struct listener){.handler = {.opened = weft_tls_carrier_opened,
+	*listener = (struct listener){.handler = {.opened = weft_tls_carrier_accepted,
 						  .received = weft_tls_carrier_received,
 						  .drained = weft_tls_carrier_drained,
 						  .closed = weft_tls_carrier_closed},
@@ -107,6 +107,23 @@ static const struct weft_stream_handler *tls_wrap(void *state,
 				      .next = tls->listeners};
 	tls->listeners = listener;
 	return &listener->handler;
+}
+
+static const struct weft_stream_handler dialling = {.opened = weft_tls_carrier_connected,
+						    .received = weft_tls_carrier_received,
+						    .drained = weft_tls_carrier_drained,
+						    .closed = weft_tls_carrier_closed};
+
+static struct weft_stream *tls_dial(void *state, struct weft_stream *carrier, const char *name,
+				    const struct weft_stream_handler *owner)
+{
+	struct loop *loop = &((struct tls *)state)->loops[weft_poller_index(carrier->poller)];
+	struct conn *conn = weft_tls_create(loop, carrier, owner);
+
+	if (!conn)
+		return NULL;
+	conn->name = name;
+	return &conn->stream;
 }
 
 static void tls_counters(const void *state, unsigned int poller, bool drops,
@@ -180,15 +197,21 @@ static void tls_flush(void *state, unsigned int poller)
 		weft_tls_seal(conn);
 }
 
+static uint64_t time_left(const struct loop *loop, enum conn_list list)
+{
+	const struct conn *oldest = TAILQ_FIRST(&loop->lists[list]);
+
+	return oldest ? oldest->deadline - loop->now : UINT64_MAX;
+}
+
 static uint64_t tls_idle_for(void *state, unsigned int poller)
 {
 	struct loop *loop = &((struct tls *)state)->loops[poller];
-	const struct conn *oldest = TAILQ_FIRST(&loop->lists[LIST_HANDSHAKES]);
 
 	recount_backed_up(loop);
 	if (loop->lengths[LIST_DUE] || loop->lengths[LIST_DIRTY] || loop->lengths[LIST_WAITING])
 		return 0;
-	return oldest ? oldest->deadline - loop->now : UINT64_MAX;
+	return RTE_MIN(time_left(loop, LIST_HANDSHAKES), time_left(loop, LIST_DIALS));
 }
 
 static const struct weft_stream_layer tls_layer = {
@@ -197,6 +220,8 @@ static const struct weft_stream_layer tls_layer = {
 	.check = weft_tls_check,
 	.create = tls_create,
 	.wrap = tls_wrap,
+	.dialling = &dialling,
+	.dial = tls_dial,
 	.destroy = tls_destroy,
 	.counters = tls_counters,
 	.poll = tls_poll,

@@ -1,2 +1,2 @@
-sources = files('context.c', 'handshake.c', 'input.c', 'layer.c', 'output.c', 'stream.c')
+sources = files('context.c', 'handshake.c', 'input.c', 'layer.c', 'names.c', 'output.c', 'stream.c')
 deps = ['stream', 'openssl']

@@ -62,6 +62,9 @@ bool weft_tls_seal(struct conn *conn)
 	size_t len = gathered(conn);
 	size_t written;
 
+	/* What the owner writes early waits in the window; see weft_tls_shake(). */
+	if (conn->state == CONN_HANDSHAKE)
+		return true;
 	/* After a fault in the input, OpenSSL sends nothing more; the owner is about to hear. */
 	if (len && !conn->error) {
 		if (!SSL_write_ex(conn->ssl, conn->output->data, len, &written)) {
@@ -86,6 +89,9 @@ static size_t room_for(const struct conn *conn, size_t len)
 	size_t used;
 
 	if (!conn->carrier)
+		return 0;
+	/* Nothing can be sealed yet, so one window is all that there is. */
+	if (conn->state == CONN_HANDSHAKE && (conn->output || len > RECORD_BYTES))
 		return 0;
 	used = conn->carrier->queued + gathered(conn) + overhead;
 	return used < limit ? limit - used : 0;

@@ -1,4 +1,5 @@
 /* A connection's life: its buffers, what its owner can do to it, and the ways in which it ends. */
+#include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -76,7 +77,7 @@ static void say_goodbye(struct conn *conn)
 		SSL_shutdown(conn->ssl);
 }
 
-static void tell_owner(struct conn *conn, int error)
+void weft_tls_tell_owner(struct conn *conn, int error)
 {
 	conn->state = CONN_ENDING;
 	conn->stream.handler->closed(&conn->stream, error);
@@ -87,8 +88,21 @@ static void tell_owner(struct conn *conn, int error)
 /* In order even after a fault, so that OpenSSL's alert reaches the peer. */
 void weft_tls_end(struct conn *conn, int error)
 {
-	tell_owner(conn, error);
+	weft_tls_tell_owner(conn, error);
 	weft_tls_release(conn, false);
+}
+
+/* A carrier that never connected is no fault of TLS. */
+static void report_hang_up(struct conn *conn)
+{
+	if (conn->lists & WEFT_BIT(LIST_DIALS) && !conn->heard)
+		weft_tls_report(conn, TLS_HANDSHAKE_FAILED,
+				"it hung up without a word; does it listen with TLS?");
+	else if (conn->ssl)
+		weft_tls_report(conn, TLS_HANDSHAKE_FAILED,
+				"it hung up in the TLS handshake; does it trust tls.certificate?");
+	else if (!conn->name)
+		loop_count(conn->loop, TLS_HANDSHAKE_FAILED, 1);
 }
 
 /*
@@ -101,13 +115,15 @@ void weft_tls_carrier_closed(struct weft_stream *carrier, int error)
 
 	if (error)
 		conn->carrier = NULL;
-	if (conn->state == CONN_OPEN)
-		tell_owner(conn, error);
-	else if (conn->ssl)
-		weft_tls_report(conn, TLS_HANDSHAKE_FAILED,
-				"it hung up in the TLS handshake; does it trust tls.certificate?");
-	else
-		loop_count(conn->loop, TLS_HANDSHAKE_FAILED, 1);
+	if (conn->state == CONN_OPEN) {
+		weft_tls_tell_owner(conn, error);
+	} else {
+		conn->carrier = NULL;
+		conn->error = error ?: -ECONNRESET;
+		report_hang_up(conn);
+		if (conn->name)
+			weft_tls_tell_owner(conn, conn->error);
+	}
 	conn->carrier = NULL;
 	weft_tls_release(conn, false);
 }
@@ -123,7 +139,7 @@ static void stream_resume(struct weft_stream *stream)
 
 static bool is_owned(const struct conn *conn)
 {
-	return conn->state == CONN_OPEN || conn->state == CONN_BROKEN;
+	return conn->state != CONN_ENDING && conn->state != CONN_SPENT;
 }
 
 static void stream_close(struct weft_stream *stream)
@@ -132,8 +148,9 @@ static void stream_close(struct weft_stream *stream)
 
 	if (!is_owned(conn))
 		return;
-	say_goodbye(conn);
-	weft_tls_release(conn, false);
+	if (conn->state != CONN_HANDSHAKE)
+		say_goodbye(conn);
+	weft_tls_release(conn, conn->state == CONN_HANDSHAKE);
 }
 
 static void stream_abort(struct weft_stream *stream)
@@ -161,8 +178,10 @@ struct conn *weft_tls_create(struct loop *loop, struct weft_stream *carrier,
 {
 	struct conn *conn = malloc(sizeof(*conn));
 
-	if (!conn)
+	if (!conn) {
+		loop_count(loop, TLS_NO_ROOM, 1);
 		return NULL;
+	}
 	*conn = (struct conn){
 		.stream = {.poller = carrier->poller, .handler = owner, .ops = &ops},
 		.carrier = carrier,

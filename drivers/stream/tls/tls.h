@@ -1,5 +1,5 @@
 /*
- * The server's end of TLS, as a layer. A connection owns a stream of another driver, its carrier,
+ * Either end of TLS, as a layer. A connection owns a stream of another driver, its carrier,
  * and shows its own owner a stream of plain text.
  */
 #ifndef WEFT_TLS_H
@@ -37,7 +37,7 @@ enum tls_counter {
 };
 
 enum conn_state {
-	CONN_HANDSHAKE, /* it has no owner yet */
+	CONN_HANDSHAKE, /* it has no owner yet, unless it dials */
 	CONN_OPEN,
 	CONN_ENDING, /* its owner's `closed` is running, and may still write */
 	CONN_BROKEN, /* the carrier is gone, and the owner is yet to be told */
@@ -47,8 +47,9 @@ enum conn_state {
 /* A connection can be on several of these at once. */
 enum conn_list {
 	LIST_LIVE,
-	LIST_HANDSHAKES, /* in CONN_HANDSHAKE, oldest first */
-	LIST_WAITING,	 /* has input for its handshake, and is paused until its turn */
+	LIST_HANDSHAKES, /* accepted and in CONN_HANDSHAKE, oldest first */
+	LIST_DIALS,	 /* the same for those that dial, once the carrier is open */
+	LIST_WAITING,	 /* its handshake can advance, and is paused until its turn */
 	LIST_DIRTY,	 /* has a record to seal in the next flush */
 	LIST_BACKED_UP,	 /* has so much queued that each poll brings `queued` up to date */
 	LIST_DUE,	 /* has a handler to call in the next poll */
@@ -68,13 +69,16 @@ struct conn {
 	struct weft_stream stream;
 	struct weft_stream *carrier; /* NULL once it has been given up */
 	struct loop *loop;
-	SSL *ssl; /* NULL until the peer's first bytes have had their turn */
+	SSL *ssl;	  /* NULL until its first turn */
+	const char *name; /* NULL if it was accepted; else the server's, or "" for its address */
 	enum conn_state state;
 	struct buffer *output; /* holds the window, if one is open */
 	struct buffer *input;  /* decrypted, and not yet taken */
 	/* What the carrier is offering, and OpenSSL has not read. */
 	const uint8_t *rx_at;
 	const uint8_t *rx_end;
+	bool heard;	 /* the peer has sent something */
+	bool admitted;	 /* the peer has sent plain text, so it took our certificate */
 	bool repeated;	 /* the carrier's next byte has been read already */
 	bool input_over; /* nothing follows `input` */
 	bool above_mark; /* `drained` is owed */
@@ -166,6 +170,8 @@ void weft_tls_report(struct conn *conn, enum tls_counter drop, const char *forma
 void weft_tls_release(struct conn *conn, bool reset);
 /* Resets the carrier now, and tells the owner in the next poll. */
 void weft_tls_break(struct conn *conn, int error);
+/* Calls the owner's `closed`. A release must follow. */
+void weft_tls_tell_owner(struct conn *conn, int error);
 /* Tells the owner of an open connection that it has ended, and releases it. */
 void weft_tls_end(struct conn *conn, int error);
 void weft_tls_carrier_closed(struct weft_stream *carrier, int error);
@@ -173,13 +179,22 @@ void weft_tls_carrier_closed(struct weft_stream *carrier, int error);
 /* handshake.c */
 
 int weft_tls_verified(int good, X509_STORE_CTX *check);
-void weft_tls_carrier_opened(struct weft_stream *carrier);
+void weft_tls_carrier_accepted(struct weft_stream *carrier);
+void weft_tls_carrier_connected(struct weft_stream *carrier);
+/* Reports the alert by which the peer ended the handshake. Returns the error for `closed`. */
+int weft_tls_report_alert(struct conn *conn);
 /* Whether the handshake may advance in this poll. If not, the carrier is resumed when it may. */
 bool weft_tls_take_turn(struct conn *conn);
 /* Advances it as far as the input allows. */
 void weft_tls_shake(struct conn *conn);
 /* Ends the handshakes that are overdue and starts the next turn. Returns 0 if there was neither. */
 unsigned int weft_tls_run_handshakes(struct loop *loop);
+
+/* names.c */
+
+/* Whether the server that `conn` dials may have this certificate. */
+bool weft_tls_names_fit(const struct conn *conn, X509 *certificate);
+void weft_tls_report_names(struct conn *conn);
 
 /* input.c */
 

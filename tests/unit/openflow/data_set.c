@@ -303,6 +303,7 @@ static void assert_edits_stay_within(uint8_t *msg)
 		weft_of_async_insist(msg);
 	weft_of_async_classify(msg, &(enum weft_of_async_kind){0}, &(uint8_t){0});
 	weft_of_bundle_follow_xid(msg);
+	weft_of_silences_switch(msg);
 	weft_of_numbers_edit(msg, keep_some_numbers, NULL);
 	if (weft_of_type(msg) == WEFT_OF_MULTIPART_REPLY)
 		weft_of_table_stats_edit(msg, no_rules, NULL, true);

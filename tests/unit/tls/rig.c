@@ -68,13 +68,13 @@ static void carry(struct wire *wire)
 	size_t len = BIO_get_mem_data(sent, &data);
 
 	if (len) {
-		size_t used = listener->received(&wire->carrier, data, len);
+		size_t used = wire->carrier.handler->received(&wire->carrier, data, len);
 
 		BIO_read(sent, taken, used);
 		wire->paused = used < len;
 	}
 	if (wire->finishing && !wire->paused) {
-		listener->closed(&wire->carrier, 0);
+		wire->carrier.handler->closed(&wire->carrier, 0);
 		wire->closed = true;
 	}
 }
@@ -107,6 +107,27 @@ static int memory_listen(void *state, const char *address,
 	return 0;
 }
 
+static void *memory_target(void *state, const char *address, struct weft_error *err)
+{
+	return wires;
+}
+
+static struct weft_stream *set_up_wire(struct wire *wire, const struct weft_stream_handler *handler)
+{
+	wire->carrier =
+		(struct weft_stream){.poller = poller, .handler = handler, .ops = &carrier_ops};
+	wire->appetite = SIZE_MAX;
+	wire->peer = SSL_new(rig_peers);
+	SSL_set_bio(wire->peer, BIO_new(BIO_s_mem()), BIO_new(BIO_s_mem()));
+	return &wire->carrier;
+}
+
+static struct weft_stream *memory_connect(void *state, unsigned int index, void *target,
+					  const struct weft_stream_handler *handler, void *wire)
+{
+	return set_up_wire(wire, handler);
+}
+
 static void memory_flush(void *state, unsigned int index, uint64_t now)
 {
 }
@@ -122,6 +143,8 @@ static struct weft_stream_driver memory_driver = {.scheme = "memory",
 						  .check = memory_check,
 						  .create = memory_create,
 						  .listen = memory_listen,
+						  .target = memory_target,
+						  .connect = memory_connect,
 						  .destroy = memory_destroy,
 						  .poll = memory_poll,
 						  .flush = memory_flush};
@@ -135,6 +158,7 @@ static void on_opened(struct weft_stream *stream)
 	weft_stream_peer(stream, name);
 	stream->user = &wires[name[0] - '0'];
 	wires[name[0] - '0'].stream = stream;
+	wires[name[0] - '0'].opens++;
 }
 
 static size_t on_received(struct weft_stream *stream, const uint8_t *data, size_t len)
@@ -180,19 +204,17 @@ static void make_identity(int fd)
 	assert_true(X509_sign(certificate, key, EVP_sha256()));
 	PEM_write_bio_X509(file, certificate);
 	PEM_write_bio_PrivateKey(file, key, NULL, NULL, 0, NULL, NULL);
-	rig_peers = SSL_CTX_new(TLS_client_method());
+	rig_peers = SSL_CTX_new(TLS_method());
 	assert_true(SSL_CTX_use_cert_and_key(rig_peers, certificate, key, NULL, 1));
 	BIO_free(file);
 	X509_free(certificate);
 	EVP_PKEY_free(key);
 }
 
+static const struct weft_stream_handler owner = {on_opened, on_received, on_drained, on_closed};
+
 int rig_set_up(void **state)
 {
-	static const struct weft_stream_handler owner = {.opened = on_opened,
-							 .received = on_received,
-							 .drained = on_drained,
-							 .closed = on_closed};
 	int fd = memfd_create("identity", 0);
 	char path[32];
 	const struct weft_net_params params = {.pollers = 1,
@@ -225,15 +247,27 @@ void rig_turn(void)
 	weft_poller_flush(poller, 0);
 }
 
+void rig_turn_late(void)
+{
+	weft_poller_poll(poller, WEFT_SECOND);
+	weft_poller_flush(poller, WEFT_SECOND);
+}
+
+struct wire *rig_connect(unsigned int index)
+{
+	struct wire *wire = &wires[index];
+	struct weft_error err;
+
+	wire->stream = weft_poller_connect(poller, weft_net_target(net, "memory+tls:", &err),
+					   &owner, wire);
+	return wire;
+}
+
 struct wire *rig_dial(unsigned int index)
 {
 	struct wire *wire = &wires[index];
 
-	wire->carrier =
-		(struct weft_stream){.poller = poller, .handler = listener, .ops = &carrier_ops};
-	wire->appetite = SIZE_MAX;
-	wire->peer = SSL_new(rig_peers);
-	SSL_set_bio(wire->peer, BIO_new(BIO_s_mem()), BIO_new(BIO_s_mem()));
+	set_up_wire(wire, listener);
 	SSL_connect(wire->peer);
 	listener->opened(&wire->carrier);
 	return wire;

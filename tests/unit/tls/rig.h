@@ -25,6 +25,7 @@ struct wire {
 	bool closes_on_input;
 	uint8_t input[MAX_QUEUED];
 	size_t input_len;
+	unsigned int opens;
 	unsigned int drains;
 	unsigned int ends;
 	int error;
@@ -39,6 +40,10 @@ int rig_tear_down(void **state);
 void rig_turn(void);
 /* A wire whose ClientHello is on its way. */
 struct wire *rig_dial(unsigned int index);
+/* The owner connects to the peer. The carrier is yet to open. */
+struct wire *rig_connect(unsigned int index);
+/* A poll and a flush, at the time when the first handshakes run out. */
+void rig_turn_late(void);
 /* A wire whose handshake is over, with nothing queued. */
 struct wire *rig_open(unsigned int index);
 /* All that the peer can read now. */

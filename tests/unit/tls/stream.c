@@ -152,6 +152,69 @@ static void an_owner_that_has_let_go_hears_nothing_more(void **state)
 	assert_int_equal(closing->ends + broken->ends, 0);
 }
 
+static struct wire *connected(unsigned int index)
+{
+	struct wire *wire = rig_connect(index);
+
+	wire->carrier.handler->opened(&wire->carrier);
+	return wire;
+}
+
+static void what_is_written_before_opened_follows_the_handshake(void **state)
+{
+	struct wire *wire = connected(0);
+	const size_t most = SSL3_RT_MAX_PLAIN_LENGTH;
+
+	assert_int_equal(weft_stream_write(wire->stream, pattern, most + 1), -ENOBUFS);
+	assert_int_equal(weft_stream_write(wire->stream, pattern, 10), 0);
+	rig_turn();
+	assert_int_equal(weft_stream_write(wire->stream, pattern + 10, most - 10), 0);
+	assert_null(weft_stream_reserve(wire->stream, 1));
+	SSL_accept(wire->peer);
+	assert_int_equal(wire->opens, 0);
+	rig_turn();
+	assert_int_equal(wire->opens, 1);
+	assert_int_equal(rig_read(wire, got, sizeof(got)), most);
+	assert_memory_equal(got, pattern, most);
+}
+
+static void a_dial_that_fails_is_closed_once_with_the_cause(void **state)
+{
+	struct wire *refused = rig_connect(0);
+	struct wire *gone = connected(1);
+	struct wire *silent = connected(2);
+
+	refused->reset = true;
+	refused->carrier.handler->closed(&refused->carrier, -ECONNREFUSED);
+	gone->finishing = true;
+	rig_turn();
+	rig_turn();
+	assert_int_equal(silent->ends, 0);
+	rig_turn_late();
+	rig_turn_late();
+	assert_int_equal(refused->error, -ECONNREFUSED);
+	assert_int_equal(gone->error, -ECONNRESET);
+	assert_int_equal(silent->error, -ETIMEDOUT);
+	assert_true(silent->reset);
+	for (struct wire *wire = wires; wire < wires + WIRES; wire++)
+		assert_true(wire->ends == 1 && wire->opens == 0);
+}
+
+static void a_dial_may_be_given_up_at_any_step(void **state)
+{
+	rig_connect(0);
+	connected(1);
+	rig_turn();
+	connected(2);
+	for (struct wire *wire = wires; wire < wires + WIRES; wire++) {
+		assert_int_equal(weft_stream_write(wire->stream, pattern, 10), 0);
+		weft_stream_close(wire->stream);
+	}
+	rig_turn_late();
+	for (struct wire *wire = wires; wire < wires + WIRES; wire++)
+		assert_true(wire->reset && wire->ends == 0);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, rig_set_up, rig_tear_down)
 
 int main(void)
@@ -165,6 +228,9 @@ int main(void)
 		TEST(queued_follows_the_carrier_and_drained_comes_at_half_the_mark),
 		TEST(a_record_that_the_carrier_refuses_ends_the_stream_in_the_next_poll),
 		TEST(an_owner_that_has_let_go_hears_nothing_more),
+		TEST(what_is_written_before_opened_follows_the_handshake),
+		TEST(a_dial_that_fails_is_closed_once_with_the_cause),
+		TEST(a_dial_may_be_given_up_at_any_step),
 	};
 
 	/* So that only Weft's own policy is tested. */

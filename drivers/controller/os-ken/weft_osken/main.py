@@ -16,7 +16,7 @@ import zmq
 from os_ken import __version__, cfg, log
 from os_ken.lib import hub
 
-from . import curve, hooks, toy
+from . import curve, hooks, tcp, toy
 from .backend import Backend
 from .link import Link
 from .loader import Apps, UsageError, read_modules
@@ -25,8 +25,8 @@ LOG = logging.getLogger("weft-osken")
 
 _DEFAULT_ENGINE = "tcp://127.0.0.1:5555"
 _OPTIONS = [
-    cfg.StrOpt("engine", help="the engine's ZeroMQ endpoint (default $WEFT_BACKEND_ENDPOINT, "
-                              f"or {_DEFAULT_ENGINE})"),
+    cfg.StrOpt("engine", help="the engine's ZeroMQ endpoint, or its TCP link as tcp:HOST:PORT "
+                              f"(default $WEFT_BACKEND_ENDPOINT, or {_DEFAULT_ENGINE})"),
     cfg.StrOpt("curve-key-file", help="our ZeroMQ certificate, with its secret key"),
     cfg.StrOpt("curve-engine-key-file", help="the engine's public ZeroMQ certificate"),
     cfg.FloatOpt("heartbeat-interval", default=5.0, min=0.01,
@@ -64,11 +64,14 @@ def stop_on_signal(action: Callable[[], None]) -> None:
 def open_link(identity: str) -> Link:
     keys = curve.find_keys(cfg.CONF.curve_key_file, cfg.CONF.curve_engine_key_file)
     engine = cfg.CONF.engine or os.environ.get("WEFT_BACKEND_ENDPOINT", _DEFAULT_ENGINE)
+    if tcp.is_uri(engine) and cfg.CONF.curve_key_file:
+        raise UsageError(f"--engine {engine}: CURVE is for ZeroMQ, as in tcp://HOST:PORT")
     try:
         return Link(engine, identity, cfg.CONF.heartbeat_interval, keys)
-    except zmq.ZMQError as error:
-        raise UsageError(f"--engine {engine}: {os.strerror(error.errno or 0)}; "
-                         "expected tcp://HOST:PORT or ipc://PATH") from error
+    except (zmq.ZMQError, ValueError) as error:
+        cause = os.strerror(error.errno or 0) if isinstance(error, zmq.ZMQError) else error
+        raise UsageError(f"--engine {engine}: {cause}; expected tcp://HOST:PORT or ipc://PATH, "
+                         "or tcp:HOST:PORT for the TCP link") from error
 
 
 def _serve() -> None:
@@ -91,6 +94,7 @@ def _serve() -> None:
             apps.stop()
     except hub.Timeout:
         LOG.warning("weft-osken: an app did not stop within %d s", _STOP_SECONDS)
+    link.flush()
 
 
 def main() -> int:

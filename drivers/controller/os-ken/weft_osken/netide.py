@@ -14,6 +14,7 @@ MODULE_ACK = 0x05
 HEARTBEAT = 0x06
 FENCE = 0x08
 OPENFLOW = 0x11
+OTHER = 0xff
 
 CONNECTION_DOWN = b'{"event":"connectionDown"}'
 
@@ -45,6 +46,18 @@ def decode(frame: bytes) -> Message:
     if length != len(frame) - _HEADER.size:
         raise ValueError(f"it claims {length} bytes of payload and has {len(frame) - _HEADER.size}")
     return Message(kind, nxid, module_id, dpid, frame[_HEADER.size:])
+
+
+def split(data: bytes) -> tuple[list[bytes], bytes]:
+    """The whole messages at the start of a stream, and what follows them."""
+    frames, at, size = [], 0, len(data)
+    while at + 4 <= size:
+        end = at + _HEADER.size + (data[at + 2] << 8 | data[at + 3]) + 2 * (data[at + 1] == OTHER)
+        if end > size:
+            break
+        frames.append(data[at:end])
+        at = end
+    return frames, data[at:]
 
 
 def offer(versions: Iterable[int]) -> bytes:

@@ -76,8 +76,9 @@ def _serve() -> None:
     try:
         shim.run()
     except PermissionError as error:
-        raise UsageError(f"the engine at {link.endpoint} refuses our key; "
-                         'add it to its curve.clients, with "shim": true') from error
+        cause = ("a Shim on its TCP link; see its netide.shim" if link.on_tcp else
+                 'our key; add it to its curve.clients, with "shim": true')
+        raise UsageError(f"the engine at {link.endpoint} refuses {cause}") from error
     if failures:
         raise UsageError(f"cannot listen for switches: {failures[0]}")
 

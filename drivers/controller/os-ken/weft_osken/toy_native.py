@@ -84,7 +84,9 @@ class App(ctypes.Structure):
                 ("root_type", c_char_p), ("root_size", c_size_t), ("root_source", c_char_p),
                 ("debug_file", c_char_p), ("run", c_void_p), ("run_arg", c_void_p),
                 ("slice", c_uint), ("arg", c_void_p), ("written", c_void_p),
-                ("allocate", c_void_p), ("release", c_void_p), ("reflector", POINTER(Operations))]
+                ("allocate", c_void_p), ("release", c_void_p), ("reflector", POINTER(Operations)),
+                ("model_text", c_void_p), ("table_text", c_void_p), ("debug_image", c_void_p),
+                ("refresh", c_void_p), ("commit", c_void_p)]
 
 
 class Rest(ctypes.Structure):

@@ -1,0 +1,2 @@
+tests = ['balance']
+deps = ['placement']

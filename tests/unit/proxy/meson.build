@@ -1,0 +1,2 @@
+tests = ['path']
+deps = ['proxy']
