@@ -47,6 +47,13 @@ def real(lab, ovs):
     made.finish()
 
 
+@pytest.fixture(scope="session")
+def pki(tmp_path_factory):
+    from kit.pki import make_pki
+
+    return make_pki(tmp_path_factory.mktemp("pki"))
+
+
 @pytest.fixture(params=["1.0", "1.3"])
 def version(request):
     return request.param

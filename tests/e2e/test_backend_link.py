@@ -351,3 +351,36 @@ def test_replies_for_a_backend_that_does_not_read_are_bounded_in_bytes(rig):
     assert 60 <= dropped <= 100 - (1 << 20) // 60028
     assert len(a.received(switch)) == 100 - dropped
     assert [reply.body for reply in a.do(switch, big)] == [big.body]
+
+
+def assert_a_cut_reply_ends_in_an_error(rig, switch, a, reason):
+    """`a` does not read until the switch has sent all but the last two parts."""
+    switch.answers.remove("MULTIPART_REQUEST")
+    a.send(switch, multipart("1.3", "REQUEST", 4, bytes(8), xid=5))
+    xid = switch.receive().xid
+    parts = [multipart("1.3", "REPLY", 4, bytes([n]) * 112 * 500, more=n < 251, xid=xid)
+             for n in range(252)]
+    for part in parts[:-2]:
+        switch.send(part)
+        switch.so_far()
+    wait_for(lambda: reason in rig.drops(), "a part to be dropped")
+    got = [a.event().message for _ in range(8)]
+    got += a.received(switch)
+    switch.send(*parts[-2:])
+    error = a.event().message
+    assert got == parts[:len(got)] and len(got) < 250
+    assert (error, error.xid) == (Error.bad_request("1.3", "EPERM"), 5)
+
+    a.send(switch, multipart("1.3", "REQUEST", 4, bytes(8), xid=5))
+    switch.send(parts[-1].but(xid=switch.receive().xid))
+    assert a.event().message == parts[-1]
+
+
+def test_a_reply_that_has_lost_a_part_ends_in_an_error_and_has_no_gap(rig):
+    rig.run(composition("a"), config={"backends": {"queued_bytes": 1 << 20}})
+    switch = rig.switch()
+    deaf = rig.backend(options=[(zmq.RCVHWM, 1)])
+    (a,) = deaf.announce("a")
+    deaf.hello()
+    a.accept(switch)
+    assert_a_cut_reply_ends_in_an_error(rig, switch, a, "backend_queue_full")

@@ -11,6 +11,7 @@ from weftlab.demo.traffic import is_blocked, transfer
 MANUAL = (SOURCE_DIR / "doc/modules.md").read_text()
 
 both_versions = pytest.mark.parametrize("version", ["1.0", "1.3"])
+all_versions = pytest.mark.parametrize("version", [f"1.{minor}" for minor in range(6)])
 
 
 def example(module):
@@ -26,13 +27,14 @@ def start(lab, version, **modules):
     calls = "".join(f'<ModuleCall module="{id}"/>' for id in modules)
     namespace = lab.namespace("switch")
     engine = Engine(lab, namespace=namespace, backends="none",
-                    config={"modules": {id: each[2] for id, each in modules.items()}},
+                    config={"modules": {id: each[2] for id, each in modules.items()},
+                            "openflow": {"versions": [version]}},
                     composition=f"""<CompositionSpecification><Modules>{declared}</Modules>
                         <Composition>{calls}</Composition></CompositionSpecification>""")
     bridge = OpenVSwitch(lab, namespace).add_bridge(versions=[version])
     bridge.connect(engine.address)
     engine.wait_for_switch(bridge.dpid, *modules)
-    if version != "1.0":
+    if version >= "1.3":
         bridge.wait_for_rule("CONTROLLER:65535")
     return engine, bridge
 
@@ -65,7 +67,7 @@ def test_the_switch_follows_a_host_that_moves_and_forgets_a_port_that_goes_down(
     assert counters(engine, "l2")["hosts"] == 1
 
 
-@both_versions
+@all_versions
 def test_the_firewall_admits_ssh_from_one_prefix_alone_and_the_monitor_counts(lab, version):
     engine, bridge = start(lab, version, monitor=("monitor", "", {}),
                            guard=("firewall", "ipv4_src,tcp_dst", example("firewall")), l2=switch())
@@ -102,7 +104,7 @@ def source_seen(client, public, server, port):
     return address
 
 
-@both_versions
+@all_versions
 def test_the_nat_carries_sessions_pings_and_mappings_and_drops_the_unsolicited(lab, version):
     engine, bridge, inside, outside = border(lab, version)
     web, whole = (bridge.add_host(n, f"10.0.0.{n}/24", gateway="10.0.0.1") for n in (5, 6))
@@ -122,7 +124,7 @@ def test_the_nat_carries_sessions_pings_and_mappings_and_drops_the_unsolicited(l
         wait_for(lambda: counters(engine, "nat")["unsolicited"] > before, "the NAT's drop")
 
 
-@both_versions
+@all_versions
 def test_the_router_answers_pings_and_follows_a_neighbour_whose_mac_changes(lab, version):
     engine, bridge, inside, outside = border(lab, version)
     assert inside.ping("10.0.0.1") and outside.ping("203.0.113.254")
@@ -130,7 +132,7 @@ def test_the_router_answers_pings_and_follows_a_neighbour_whose_mac_changes(lab,
     outside.namespace.ip("addr add 198.51.100.7/32 dev lo")
     assert transfer(inside, dataclasses.replace(outside, ip="198.51.100.7"), 80).intact
     rule = bridge.rule("nw_dst=198.51.100.7", "output:4")
-    assert outside.mac in rule and ("dec_ttl" in rule) == (version == "1.3")
+    assert outside.mac in rule and ("dec_ttl" in rule) == (version != "1.0")
 
     outside.namespace.ip("link set dev eth0 address 02:00:00:00:04:04")
     assert outside.ping("203.0.113.254")

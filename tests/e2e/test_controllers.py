@@ -1,13 +1,13 @@
 """Plain OpenFlow controllers as modules: a scripted one, ovs-testcontroller and stock os-ken."""
 
 import struct
-import sys
 
 import pytest
 from kit import Error, Message, PortStatus, Rule, call, composition, module, output, parallel, tcp
 from kit.controller import Controller
 from weftlab import APPS, Engine, OpenVSwitch, built, eal_options, run, veth, wait_for
 from weftlab.bench.controllers import start_testcontroller
+from weftlab.osken import start_manager
 
 FORWARD = Rule({"in_port": 1}, [output(2)])
 EQUAL, MASTER, SLAVE = 1, 2, 3
@@ -157,6 +157,36 @@ def test_each_module_gets_as_much_of_a_packet_as_it_asked_for(rig):
     assert (a.event(), b.event()) == (packet.but(data=packet.data[:20]), packet)
 
 
+def test_the_switch_gets_the_strictest_handling_of_fragments_and_each_module_sees_its_own(rig):
+    def config(kind, flags, length=0xffff):
+        return Message(kind, struct.pack("!HH", flags, length))
+
+    def passed_on(connection, flags):
+        connection.send(config("SET_CONFIG", flags, 128))
+        return switch.receive()
+
+    def shown(connection, in_switch):
+        connection.send(Message("GET_CONFIG_REQUEST"))
+        switch.send(config("GET_CONFIG_REPLY", in_switch).but(xid=switch.receive().xid))
+        return connection.receive()
+
+    normal, drop, reassemble = range(3)
+    controllers = {name: Controller(rig.lab) for name in "ab"}
+    declared = [module(name, loader=each.loader) for name, each in controllers.items()]
+    rig.run(composition(declared))
+    switch = rig.switch("1.3")
+    a, b = (each.adopt(switch, name) for name, each in controllers.items())
+    assert passed_on(b, reassemble) == config("SET_CONFIG", reassemble)
+    assert shown(b, normal) == config("GET_CONFIG_REPLY", normal, 128)  # the switch cannot
+    assert passed_on(a, drop) == passed_on(b, normal) == config("SET_CONFIG", drop)
+    assert shown(a, drop) == config("GET_CONFIG_REPLY", drop, 128)
+    assert shown(b, drop) == config("GET_CONFIG_REPLY", normal, 128)
+    assert passed_on(a, normal) == config("SET_CONFIG", normal)
+    assert passed_on(a, drop) == config("SET_CONFIG", drop)
+    assert rig.load(composition(declared[1:])) == "ok"
+    assert config("SET_CONFIG", normal) in switch.received()
+
+
 def test_a_module_gets_only_the_asynchronous_messages_that_it_wants(rig):
     switch, (a, b) = start(rig, "1.3", "a b")
     masks = struct.pack("!6I", 3, 0, 0, 0, 15, 0)
@@ -253,13 +283,8 @@ def test_ovs_testcontroller_of_1_0_switches_behind_a_firewall_on_1_3(lab):
 
 
 def test_stock_os_ken_switches_behind_a_firewall(lab):
-    reserved = Controller(lab, listening=False)
-    reserved.socket.close()
-    lab.start("os-ken", [sys.executable, "-B", "-m", "os_ken.cmd.manager", "--ofp-listen-host",
-                         "127.0.0.1", "--ofp-tcp-listen-port", reserved.loader.rpartition(":")[2],
-                         APPS / "learning_switch.py"])
-    check_switching_behind_a_firewall(lab, reserved.loader, "1.3", noFenceSupport=True,
-                                      quietTimeMs=1000)
+    loader = "tcp:%s:%d" % start_manager(lab, APPS / "learning_switch.py")
+    check_switching_behind_a_firewall(lab, loader, "1.3", noFenceSupport=True, quietTimeMs=1000)
 
 
 def test_a_controller_is_reached_through_a_dpdk_port(lab):

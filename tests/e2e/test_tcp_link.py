@@ -11,18 +11,17 @@ import pytest
 import test_backend_link as backend_tests
 import test_shim as shim_tests
 import test_shim_relay as relay_tests
-import test_tls
 import zmq
 import zmq.auth
 from kit import Backend, Error, Message, Rule, call, composition, output, tcp
 from kit.backend import ANNOUNCE, ERROR, FENCE, HEADER, HEARTBEAT, NETCONF, OPENFLOW, OTHER, offer
 from kit.openflow import encode
+from kit.pki import files
 from kit.shim import Shim
 from kit.wire import Wire, WireRig
 from weftlab import LabError, built, eal_options, run, veth, wait_for
 from weftlab.wait import TIMEOUT
 
-pki = test_tls.pki
 assert_serves = backend_tests.assert_serves
 RULE = Rule({"in_port": 1}, [output(2)])
 
@@ -241,6 +240,11 @@ def test_events_wait_for_a_backend_that_does_not_read_and_then_are_bounded(rig):
     assert_serves(switch, a)
 
 
+def test_a_reply_that_has_lost_a_part_ends_in_an_error_and_has_no_gap(rig):
+    switch, (a,) = rig.start("1.3", "a", config={"backends": {"queued_bytes": 3 << 20}})
+    backend_tests.assert_a_cut_reply_ends_in_an_error(rig, switch, a, "link_full")
+
+
 def test_a_shims_flood_behind_a_slow_module_is_pushed_back(rig):
     rig.run(composition("a"), config={"limits": {"queued_bytes": 262144,
                                                  "switch_transactions": 64}})
@@ -329,7 +333,7 @@ def test_the_link_runs_over_each_stream_driver(rig, lab, pki, uri):
     namespace.ip("addr add 192.0.2.2/24 dev eth1", "link set dev eth0 arp off")
     rig.dial_wire = dial
     rig.run(composition("a"), namespace=namespace, eal=eal_options("net_af_packet0,iface=eth0"),
-            config={"netide": {"listen": uri}, "tls": test_tls.files(pki)})
+            config={"netide": {"listen": uri}, "tls": files(pki)})
     switch = Shim(rig).switch()
     (a,) = rig.attach("a", switch)
     packet = switch.packet_in(tcp() + bytes(40000))

@@ -105,6 +105,26 @@ def test_a_subscriber_that_does_not_read_costs_the_switch_nothing(rig):
     assert set(rig.drops()) <= {"bus_overrun", "tap_full"}
 
 
+def test_long_messages_for_a_subscriber_that_does_not_read_are_bounded_in_bytes(rig):
+    rig.run(NATIVE, config=CONFIG | {"backends": {"queued_bytes": 1 << 20}})
+    switch = rig.switch()
+    deaf = Subscriber(rig, [(zmq.RCVHWM, 1), (zmq.RCVBUF, 4096)])
+    reader = Subscriber(rig)
+    for _ in range(150):
+        switch.send(Message("ECHO_REQUEST", bytes(60000)))
+        switch.receive()
+    wait_for(lambda: rig.drops().get("bus_overrun", 0) > 100, "most of the 300 to be dropped")
+
+    def is_shown(packet):
+        switch.send(packet, PortStatus(1))
+        return any(decode(frame.payload) == packet
+                   for _, frame in reader.until(is_a("1_shim", "PORT_STATUS")))
+
+    assert is_shown(switch.new_packet(tcp(payload=bytes(1460))))
+    deaf.socket.close()
+    wait_for(lambda: is_shown(switch.new_packet(tcp(payload=bytes(60000)))), "room again")
+
+
 def test_a_worker_sheds_copies_rather_than_wait_for_the_control_lcore(rig):
     rig.run(NATIVE, config=CONFIG)
     switch = rig.switch()

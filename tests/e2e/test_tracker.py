@@ -8,7 +8,7 @@ from kit.openflow import TYPES, multipart
 
 PORT_STATS = 4
 BARRIER = Message("BARRIER_REQUEST", xid=70)
-SET_CONFIG = Message("SET_CONFIG", struct.pack("!HH", 0, 200))
+SET_CONFIG = Message("SET_CONFIG", struct.pack("!HH", 0, 0xffff))
 EXPERIMENTER = Message("EXPERIMENTER", struct.pack("!II", 0x00abcdef, 1) + bytes(range(37)))
 
 

@@ -14,11 +14,12 @@ from .osken import APPS, WEFT_OSKEN, start_backend
 from .ovs import Bridge, OpenVSwitch
 from .paths import SOURCE_DIR, build_dir, built, tool
 from .process import Process, run
+from .proxy import Proxy
 from .telemetry import Telemetry
 from .wait import wait_for
 
 __all__ = [
     "APPS", "SOURCE_DIR", "WEFT_OSKEN", "Bridge", "Engine", "Host", "Lab", "LabError", "Missing",
-    "Namespace", "OpenVSwitch", "Process", "Telemetry", "build_dir", "built", "eal_options", "run",
-    "start_backend", "tool", "veth", "wait_for",
+    "Namespace", "OpenVSwitch", "Process", "Proxy", "Telemetry", "build_dir", "built",
+    "eal_options", "run", "start_backend", "tool", "veth", "wait_for",
 ]

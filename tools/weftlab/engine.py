@@ -51,6 +51,8 @@ class Engine:
         self.listeners: list[str] = re.findall(r"weftd: listening on (\S+)", log)
         link = re.search(r"weftd: Backends connect to (\S+)", log)
         self.backends = link[1] if link else "none"
+        tcp_link = re.search(r"weftd: NetIDE peers connect to (\S+)", log)
+        self.netide = tcp_link[1] if tcp_link else None
         self.tools: dict[str, str] = dict(re.findall(r"weftd: tools\.(\w+) is on (\S+)", log))
         self.telemetry = Telemetry(self.dir)
         lab.defer(self.telemetry.close)

@@ -1,6 +1,7 @@
 """A private Open vSwitch, which shares no file or socket with the system's."""
 
 import re
+import socket
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -21,12 +22,13 @@ def _has_terms(rule: str, terms: Sequence[str]) -> bool:
 class OpenVSwitch:
     """ovsdb-server and ovs-vswitchd.
 
-    In a namespace it has the userspace datapath, and forwards real traffic. Without one it has
-    the dummy datapath, which needs no privileges and is fed by Bridge.receive.
+    In a namespace it has the userspace datapath, and forwards real traffic. Without one, or with
+    `dummy`, it has the dummy datapath, which needs no privileges and is fed by Bridge.receive.
     """
 
-    def __init__(self, lab: Lab, namespace: Namespace | None = None) -> None:
+    def __init__(self, lab: Lab, namespace: Namespace | None = None, dummy: bool = False) -> None:
         self.lab = lab
+        self.dummy = dummy or not namespace
         self.namespace = namespace
         self.dir = lab.folder("ovs")
         self._env = {f"OVS_{kind}DIR": str(self.dir) for kind in ("RUN", "DB", "LOG", "SYSCONF")}
@@ -38,10 +40,10 @@ class OpenVSwitch:
                   env=self._env)
         wait_for((self.dir / "db.sock").exists, "ovsdb-server's socket")
         self.vsctl("--retry", "--no-wait", "init")
-        dummy = [] if namespace else ["--enable-dummy=override"]
+        datapath = ["--enable-dummy=override"] if self.dummy else []
         self.process = lab.start(
             "ovs-vswitchd", [tool("ovs-vswitchd"), "--pidfile", "--disable-system",
-                             "--disable-system-route", *dummy, *logging],
+                             "--disable-system-route", *datapath, *logging],
             namespace=namespace, env=self._env)
 
     def run(self, program: str, *args: str) -> str:
@@ -63,7 +65,7 @@ class OpenVSwitch:
         """A bridge that forwards nothing by itself, with dummy ports 1 to `ports`."""
         protocols = ",".join(_PROTOCOLS[version] for version in versions)
         args = ["add-br", name, "--", "set", "bridge", name, "fail-mode=secure",
-                f"datapath_type={'netdev' if self.namespace else 'dummy'}",
+                f"datapath_type={'dummy' if self.dummy else 'netdev'}",
                 f"protocols={protocols}", f"other-config:datapath-id={dpid:016x}",
                 "other-config:disable-in-band=true"]
         for number in range(1, ports + 1):
@@ -82,19 +84,27 @@ class Bridge:
         self.name = name
         self.dpid = dpid
         self._protocols = protocols
+        self._listener: str | None = None
 
     def port_name(self, number: int) -> str:
         return f"{self.name}p{number}"
 
-    def connect(self, address: tuple[str, int], tls: bool = False) -> None:
-        """Sets the controller. The switch tries again each second while it is not connected."""
-        host, port = address
+    def listen(self, address: tuple[str, int], tls: bool = False) -> None:
+        """Has the next connect() open a listening port too."""
+        self._listener = f"{'pssl' if tls else 'ptcp'}:{address[1]}:{address[0]}"
+
+    def connect(self, *addresses: tuple[str, int], tls: bool = False) -> None:
+        """Sets the controllers. The switch tries each again each second until it is connected."""
         scheme = "ssl" if tls else "tcp"
-        target = f"{scheme}:[{host}]:{port}" if ":" in host else f"{scheme}:{host}:{port}"
-        self.ovs.vsctl("--", "--id=@c", "create", "controller", f'target="{target}"',
-                       "max_backoff=1000", f"inactivity_probe={TIMEOUT * 1000:.0f}",
-                       "connection_mode=out-of-band",
-                       "--", "set", "bridge", self.name, "controller=@c")
+        targets = [f"{scheme}:[{host}]:{port}" if ":" in host else f"{scheme}:{host}:{port}"
+                   for host, port in addresses] + ([self._listener] if self._listener else [])
+        args = []
+        for index, target in enumerate(targets):
+            args += ["--", f"--id=@c{index}", "create", "controller", f'target="{target}"',
+                     "max_backoff=1000", f"inactivity_probe={TIMEOUT * 1000:.0f}",
+                     "connection_mode=out-of-band"]
+        self.ovs.vsctl(*args, "--", "set", "bridge", self.name,
+                       "controller=" + ",".join(f"@c{index}" for index in range(len(targets))))
 
     def disconnect(self) -> None:
         """Removes the controller, at which Open vSwitch clears its tables."""
@@ -159,6 +169,14 @@ class Bridge:
         """Dummy datapath: makes frames, or packets in datapath flow syntax, arrive at a port."""
         self.ovs.appctl("netdev-dummy/receive", self.port_name(number),
                         *(p.hex() if isinstance(p, bytes) else p for p in packets))
+
+    def feed(self, number: int) -> socket.socket:
+        """Dummy datapath: a stream of frames into a port, each after its length in two bytes."""
+        path = self.ovs.dir / f"{self.port_name(number)}.feed"
+        self.ovs.vsctl("set", "interface", self.port_name(number), f"options:pstream=punix:{path}")
+        stream = socket.socket(socket.AF_UNIX)
+        stream.connect(str(path))
+        return stream
 
     def sent(self, number: int) -> list[bytes]:
         """Dummy datapath: every frame that has left by a port."""
