@@ -29,3 +29,11 @@ def check(held: object, claim: str, found: object = None) -> None:
     if not held:
         raise LabError(f"it is not true that {claim}" + (f"; found {found}" if found else ""))
     print(f"   ok: {claim}")
+
+
+def check_soon(held: Callable[[], object], claim: str, seconds: float = 15) -> None:
+    """As check(), for what takes a moment to come true."""
+    deadline = time.monotonic() + seconds
+    while not (result := held()) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    check(result, claim)

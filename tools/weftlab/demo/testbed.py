@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from .. import (APPS, SOURCE_DIR, Bridge, Engine, Lab, OpenVSwitch, Process, eal_options,
-                start_backend, veth)
+from .. import (APPS, SOURCE_DIR, Bridge, Engine, Lab, Namespace, OpenVSwitch, Process,
+                eal_options, start_backend, veth)
 from .report import check, explain, show, step
 
 DPID = 1
@@ -15,7 +15,7 @@ class Testbed:
         self._backends: list[Process] = []
         step("Starting up, in private network namespaces")
         switch_side, engine_side = lab.namespace("switch"), lab.namespace("engine")
-        self.engine_side = engine_side
+        self.switch_side, self.engine_side = switch_side, engine_side
         veth(switch_side, "control", engine_side, "dpdk0")
         switch_side.ip("addr add 192.0.2.2/24 dev control")
         # The engine's kernel has no address on this link: Weft's own TCP/IP answers there.
@@ -34,14 +34,23 @@ class Testbed:
         self._bridges.append(self.bridge.ovs.add_bridge(f"br{number}", DPID + number, [version]))
         return self._bridges[-1]
 
-    def start_app(self, module: str, app: str, *options: str) -> Process:
+    def start_app(self, module: str, app: str, *options: str,
+                  namespace: Namespace | None = None) -> Process:
         """Runs an app of config/apps in a controller process of its own."""
-        backend = start_backend(self.lab, self.engine.backends, *options, f"{module}={APPS / app}")
+        backend = start_backend(self.lab, self.engine.backends, *options, f"{module}={APPS / app}",
+                                namespace=namespace)
         self._backends.append(backend)
         show([f"module {module} is the os-ken app config/apps/{app}, in process {backend.pid}"])
         return backend
 
-    def connect(self) -> None:
+    def start_service(self, name: str, *args: str | Path) -> Process:
+        """Runs a program of config/services beside the engine."""
+        service = self.lab.start(name, [SOURCE_DIR / "config/services" / name, *args],
+                                 namespace=self.engine_side, env={"PYTHONDONTWRITEBYTECODE": "1"})
+        show([f"the service config/services/{name} runs in process {service.pid}"])
+        return service
+
+    def connect(self, table_miss: bool = True) -> None:
         """Connects the switches, and waits until their packets reach every module."""
         for backend in self._backends:
             backend.wait_for_line("weft-osken: connected")
@@ -50,7 +59,8 @@ class Testbed:
             bridge.connect(self.engine.address)
         for bridge in self._bridges:
             self.engine.wait_for_switch(bridge.dpid, *modules)
-            bridge.wait_for_rule("CONTROLLER:65535")
+            if table_miss:
+                bridge.wait_for_rule("CONTROLLER:65535")
             version = self.engine.query(f"/weft/switch,{bridge.dpid}")["version"]
             show([f"switch {bridge.dpid} is connected, on OpenFlow {version}, "
                   f"to: {', '.join(modules)}"])

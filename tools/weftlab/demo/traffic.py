@@ -2,13 +2,18 @@
 
 import collections
 import contextlib
+import itertools
 import os
 import socket
+import threading
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from .. import Bridge, Host, Lab, LabError, tool, wait_for
 
 _ETH_TYPE = 0x88b5  # for local experiments
+_DISCARD = 9
+_TICK = 0.05
 _CHUNK = 8192
 _CHUNKS = 32
 TRANSFER_KIB = _CHUNK * _CHUNKS // 1024
@@ -84,3 +89,31 @@ class Wire:
 
     def has_heard(self, frame: bytes) -> bool:
         return self.copies(frame) > 0
+
+
+class Datagrams:
+    """UDP from one host to another, from a thread, until the lab ends.
+
+    With `scan`, each datagram goes to a port of its own, so that each starts a flow.
+    """
+
+    def __init__(self, lab: Lab, source: Host, target: Host, rate: int, size: int = 16,
+                 scan: bool = False) -> None:
+        self._socket = source.namespace.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self._socket.setblocking(False)
+        self._done = threading.Event()
+        ports = itertools.cycle(range(1024, 65536) if scan else [_DISCARD])
+        thread = threading.Thread(target=self._send, args=(target.ip, ports, rate, bytes(size)))
+        thread.start()
+        lab.defer(self._socket.close)
+        lab.defer(thread.join)
+        lab.defer(self.stop)
+
+    def _send(self, address: str, ports: Iterator[int], rate: int, data: bytes) -> None:
+        while not self._done.wait(_TICK):
+            for _ in range(round(rate * _TICK)):
+                with contextlib.suppress(OSError):
+                    self._socket.sendto(data, (address, next(ports)))
+
+    def stop(self) -> None:
+        self._done.set()
