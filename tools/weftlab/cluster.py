@@ -98,6 +98,7 @@ class Cluster:
 
         places = wait_for(settled, f"each switch to have one driver, with shares {shares}")
         for dpid, name in places.items():
-            if self.members[name].query(f"/weft/switch,{dpid}"):
+            self.members[name].wait_for_switch(dpid, "switch")
+            if self.members[name].query(f"/weft/switch,{dpid}")["version"] != "1.0":
                 self.bridges[dpid].wait_for_rule("CONTROLLER:65535")
         return places

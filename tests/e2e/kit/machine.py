@@ -10,7 +10,7 @@ from weftlab import SOURCE_DIR, built, tool, wait_for
 # Only a failure waits this long.
 PATIENCE = 120
 
-PROGRAMS = ["app/weftd", "app/weft-gen", "app/weftctl", "lib/libweft_toy.so"]
+PROGRAMS = ["app/weftd", "app/weft-gen", "app/weftctl", "lib/toy/shared/libweft_toy.so.0"]
 
 # /tmp comes last, since it hides the folder that the others come from.
 PRIVATE = ["dev/shm", "run", "var/tmp", "tmp"]

@@ -1,7 +1,8 @@
 """What a scenario prints."""
 
 import textwrap
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable
 
 from .. import LabError
 
