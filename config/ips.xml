@@ -8,7 +8,7 @@
   <Modules>
     <Module id="monitor" loaderIdentification="native:monitor"/>
     <Module id="firewall" loaderIdentification="native:firewall"/>
-    <Module id="switch" loaderIdentification="native:learning_switch"/>
+    <Module id="switch" loaderIdentification="native:learning-switch"/>
   </Modules>
   <Composition>
     <ModuleCall module="monitor"/>

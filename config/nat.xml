@@ -4,7 +4,7 @@
   <Modules>
     <Module id="nat" loaderIdentification="native:nat" decidesOn="ipv4_src,ipv4_dst"/>
     <Module id="router" loaderIdentification="native:router" decidesOn="eth_dst,vlan_vid,arp_tpa"/>
-    <Module id="switch" loaderIdentification="native:learning_switch"/>
+    <Module id="switch" loaderIdentification="native:learning-switch"/>
   </Modules>
   <Composition>
     <ModuleCall module="nat"/>

@@ -112,7 +112,7 @@ static int serve(const struct weft_client_params *params, struct weft_error *err
 
 	while (!failed && !stopping) {
 		failed = weft_client_poll(client, -1, err) < 0;
-		if (asked && params->module->counters) {
+		if (asked && params->module && params->module->counters) {
 			asked = 0;
 			params->module->counters(weft_client_state(client), print_counter, NULL);
 		}

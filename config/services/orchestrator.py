@@ -39,7 +39,7 @@ def main() -> None:
         route(name, link["paths"][0])
     for (key, _), kbps in bus:
         dpid, number = map(int, key.split(","))
-        loads = {(int(port["dpid"]), port["number"]): port["kbps"]
+        loads = {(int(port["dpid"]), port["number"]): int(port["kbps"])
                  for port in bus.rest.get("/port-load")["port"]}
         for name, path in routes.items():
             best = min(plan[name]["paths"],

@@ -16,7 +16,7 @@ static bool make_room(struct weft_buffer *buffer, size_t more)
 	/* Half of it stays free, so that bytes are not moved again at once. */
 	while (size < 2 * len + more)
 		size *= 2;
-	if (size != buffer->size && !(memory = realloc(memory, size)))
+	if ((!memory || size != buffer->size) && !(memory = realloc(memory, size)))
 		return false;
 	memmove(memory, memory + buffer->start, len);
 	*buffer = (struct weft_buffer){.memory = memory, .end = len, .size = size};

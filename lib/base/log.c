@@ -10,6 +10,13 @@
 
 static enum weft_log_level threshold = WEFT_LOG_INFO;
 
+const char *const weft_log_levels[] = {"error", "warning", "info", "debug", NULL};
+
+enum weft_log_level weft_log_level(void)
+{
+	return threshold;
+}
+
 void weft_log_set_level(enum weft_log_level level)
 {
 	threshold = level;

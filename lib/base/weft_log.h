@@ -18,6 +18,10 @@ struct weft_log_limit {
 	unsigned int suppressed;
 };
 
+/* Their names, from WEFT_LOG_ERROR on, and then NULL. */
+extern const char *const weft_log_levels[];
+
+enum weft_log_level weft_log_level(void);
 void weft_log_set_level(enum weft_log_level level);
 
 /* Control characters are replaced, so names from peers may be passed as they came. */

@@ -50,7 +50,8 @@ static int answer(struct query *query, bool failed)
 		weft_fail_within(&job->failure, 0, "error");
 	result = rte_tel_data_string(query->reply, failed ? job->failure.text : "ok");
 	free(job);
-	return result;
+	query->job = NULL;
+	return result ? -ENOSPC : 0;
 }
 
 /* Runs `begin` the first time. Returns 1 if the command goes on, or else its result. */

@@ -139,9 +139,7 @@ int weft_config_set_composition(struct weft_config *config, const char *text,
 
 int weft_config_set_log_level(struct weft_config *config, const char *text, struct weft_error *err)
 {
-	/* In the order of enum weft_log_level. */
-	static const char *const names[] = {"error", "warning", "info", "debug", NULL};
-	int level = weft_text_choice(text, names, "level", err);
+	int level = weft_text_choice(text, weft_log_levels, "level", err);
 
 	if (level < 0)
 		return level;

@@ -8,6 +8,7 @@ sources = files(
     'discovery.c',
     'drivers.c',
     'modules.c',
+    'operator.c',
     'query.c',
     'report.c',
     'services.c',

@@ -17,7 +17,7 @@ struct engine_settings engine_settings_of(const struct weft_config *config)
 {
 	const struct weft_engine_params *params = &config->engine;
 
-	return (struct engine_settings){.log_level = config->log_level,
+	return (struct engine_settings){.log_level = weft_log_level(),
 					.spin = params->spin,
 					.echo_interval_ms = params->echo_interval / WEFT_MS,
 					.deadline_ms = params->deadline / WEFT_MS,

@@ -185,7 +185,8 @@ def test_a_module_that_the_engine_rules_out_ends_and_a_wrong_port_is_named(rig):
 
 
 @pytest.mark.parametrize("arguments, status, complaint", [
-    ("monitor", 1, "no engine is given"), ("--engine tcp://127.0.0.1:1 monitor", 1, "tcp:HOST:PORT"),
+    ("monitor", 1, "no engine is given"),
+    ("--engine tcp://127.0.0.1:1 monitor", 1, "tcp:HOST:PORT"),
     ("--engine tcp:[::1]:0 monitor", 1, "'0'"), ("monitr", 2, "monitor"), ("", 2, "one module"),
     ("--switches 0 nat", 2, "--switches"), ("--engine", 2, "needs a value")])
 def test_a_bad_command_line_is_named(lab, arguments, status, complaint):

@@ -49,7 +49,8 @@ def test_results_keep_their_order_whatever_comes_between_the_calls(rig, seed):
 
 
 def test_more_than_a_megabyte_of_open_calls_and_a_run_of_that_length(rig):
-    rig.run(composition("a"), config={"limits": {"transactions": 1024, "switch_transactions": 1024}})
+    rig.run(composition("a"),
+            config={"limits": {"transactions": 1024, "switch_transactions": 1024}})
     switch = rig.switch()
     (a,) = rig.attach("a", switch)
     for backlog in 5, 700:

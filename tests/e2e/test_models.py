@@ -16,7 +16,7 @@ A, B = "02:00:00:00:00:01", "02:00:00:00:00:02"
 
 
 def composition(*names):
-    loaders = {"switch": "learning_switch"}
+    loaders = {"switch": "learning-switch"}
     modules = "".join(module(name, f"native:{loaders.get(name, name)}") for name in names)
     calls = "".join(f'<ModuleCall module="{name}"/>' for name in names)
     return (f"<CompositionSpecification><Modules>{modules}</Modules>"
@@ -146,7 +146,7 @@ def test_a_bad_write_names_its_cause_and_changes_nothing(lab, client):
 def test_settings_and_the_composition_are_written(lab, client):
     site = Site(lab, "switch")
     client(site).put("/weft/settings/log-level", "debug")
-    assert "debug" in str(site.engine.query("/weft/log_level"))
+    assert "debug" in str(site.engine.query("/weft/log/level"))
     client(site).put("/weft/composition/xml", composition("firewall", "switch"))
     assert list(site.engine.query("/weft/modules")) == ["firewall", "switch"]
     assert client(site).get(f"{FIREWALL}/default") == "allow"

@@ -93,7 +93,8 @@ def test_a_table_of_many_slices_moves_whole(lab):
 
 def test_settings_written_on_one_side_keep_the_switch_where_it_is(lab):
     pair = Pair(lab, natives("guard", "l2"))
-    rule = "/weft-firewall/instance/guard/settings/rule/1", {"match": "tcp_dst=22", "action": "drop"}
+    rule = ("/weft-firewall/instance/guard/settings/rule/1",
+            {"match": "tcp_dst=22", "action": "drop"})
     pair.views[0].put(*rule)
     assert "the settings of module guard have been written on one instance" in pair.move(0)
     assert pair.engines[0].dpids() == {1}

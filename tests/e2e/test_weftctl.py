@@ -35,7 +35,7 @@ def test_listings_show_the_switch_and_its_traffic(lab, engine):
     (name,) = engine.query("/weft/modules")
     for command, text in [("info", engine.listeners[0]), ("switches", "1.3"),
                           ("switch 0xab", name), ("modules", "native"), (f"module {name}", "up"),
-                          ("topology", "br0p2"), ("counters", "packet_in"), ("cycles", "%"),
+                          ("topology", "00ab  1.3"), ("counters", "packet_in"), ("cycles", "%"),
                           ("counters 0", "packet_in"), ("query /", "/eal/params")]:
         assert text in weftctl(engine, *command.split()), command
         assert as_json(engine, *command.split())
@@ -56,7 +56,7 @@ def test_migrate_and_drain_need_no_other_service(lab):
     fleet = Fleet(lab)
     for _ in range(3):
         fleet.add_bridge()
-    fleet.start([module("switch", "native:learning_switch")])
+    fleet.start([module("switch", "native:learning-switch")])
     fleet.connect("switch")
     first, second = fleet.engines.values()
     assert weftctl(first, "migrate", "2", fleet.links[1]) == ""

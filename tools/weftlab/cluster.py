@@ -14,7 +14,7 @@ from .wait import wait_for
 
 _SWITCH_PORTS = 6700
 _LINK_PORTS = 7700
-_COMPOSITION = ("<CompositionSpecification><Modules>" + module("switch", "native:learning_switch")
+_COMPOSITION = ("<CompositionSpecification><Modules>" + module("switch", "native:learning-switch")
                 + "</Modules></CompositionSpecification>")
 
 
@@ -58,12 +58,12 @@ class Cluster:
         return self.members[name].query("/weft/cluster")
 
     def wait_for_state(self, name: str, state: str) -> None:
-        wait_for(lambda: self.status(name)["state"] == state, f"{name} to be {state}")
+        wait_for(lambda: str(self.status(name)["state"]) == state, f"{name} to be {state}")
 
     def manager(self) -> str:
         """Waits until all agree on one of them."""
         def agreed() -> str:
-            first, *others = {self.status(name)["manager"] for name in self.members}
+            first, *others = {str(self.status(name)["manager"]) for name in self.members}
             return first if first in self.members and not others else ""
 
         return wait_for(agreed, "a manager")

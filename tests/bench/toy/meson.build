@@ -1,1 +1,1 @@
-# The ToY agent against hand-written jansson code.
+executable('toy-depth', 'depth.c', 'by_hand.c', dependencies: known['toy'])

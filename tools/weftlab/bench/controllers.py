@@ -1,6 +1,8 @@
 """Starts each controller that is measured, and says how to reach it."""
 
+from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
 from ..engine import Engine, eal_options
 from ..lab import Lab
@@ -45,18 +47,25 @@ _FIREWALL = {"rules": [
 ], "default": "allow"}
 
 
-def start_weftd(lab: Lab, composition: str, *, memif: bool, spin: bool = True) -> Target:
+def start_weftd(lab: Lab, composition: str, *, memif: bool, spin: bool = True,
+                config: Mapping[str, Any] | None = None,
+                started: Callable[[Engine], None] | None = None) -> Target:
     """weftd with one worker. Its lcores run on the CPUs that the caller may use."""
-    config = {"spin": spin, "limits": {"switches": 2048},
-              "modules": {} if composition == LEARNING_SWITCH else {"firewall": _FIREWALL}}
-    if not memif:
-        engine = Engine(lab, composition=composition, config=config, backends="none",
+    settings = {"spin": spin, "limits": {"switches": 2048},
+                "modules": {} if composition == LEARNING_SWITCH else {"firewall": _FIREWALL},
+                **(config or {})}
+    if memif:
+        port = f"net_memif0,socket={lab.folder('memif')}/socket,socket-abstract=no"
+        engine = Engine(lab, composition=composition, config=settings, backends="none",
+                        listen=["dpdk:0:192.0.2.1/24:6653"], eal=eal_options(f"{port},role=server"))
+        target = Target("dpdk:0:192.0.2.2/24:192.0.2.1:6653", (f"{port},role=client",))
+    else:
+        engine = Engine(lab, composition=composition, config=settings, backends="none",
                         eal=eal_options())
-        return Target(engine.listeners[0])
-    port = f"net_memif0,socket={lab.folder('memif')}/socket,socket-abstract=no"
-    Engine(lab, composition=composition, config=config, backends="none",
-           listen=["dpdk:0:192.0.2.1/24:6653"], eal=eal_options(f"{port},role=server"))
-    return Target("dpdk:0:192.0.2.2/24:192.0.2.1:6653", (f"{port},role=client",))
+        target = Target(engine.listeners[0])
+    if started:
+        started(engine)
+    return target
 
 
 def start_testcontroller(lab: Lab, *options: str) -> Target:

@@ -29,7 +29,7 @@ _FLOWS = 256 * 64  # ICMP codes, and types of service
 
 @dataclass(frozen=True)
 class Arm:
-    """The steps of each of Weft's modules, in a process each; or with no `node`, of os-ken alone."""
+    """The steps of each of Weft's modules, in a process each. With no `node`, os-ken's alone."""
 
     label: str
     modules: tuple[str, ...]
@@ -84,7 +84,8 @@ def _add_hosts(lab: Lab, bridge: Bridge, routed: bool) -> Pinger:
     far = bridge.add_host(2, "203.0.113.2/24" if routed else "10.0.0.2/24")
     for host, other, seen_as in (near, far, far.ip), (far, near, "203.0.113.1"):
         address, mac = (seen_as, _ROUTER_MAC) if routed else (other.ip, other.mac)
-        host.namespace.ip(f"neigh add {address} lladdr {mac} dev eth0", "route add default dev eth0")
+        host.namespace.ip(f"neigh add {address} lladdr {mac} dev eth0",
+                          "route add default dev eth0")
     return Pinger(lab, near, far.ip)
 
 

@@ -21,7 +21,8 @@ _HELLO = bytes.fromhex("0400000800000000")
 
 
 def _resident_kib(pid: int) -> float:
-    return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1024
+    pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
+    return pages * os.sysconf("SC_PAGE_SIZE") / 1024
 
 
 def _engine(switches: int) -> tuple[float, list[str]]:
@@ -47,7 +48,7 @@ def _proxy(switches: int) -> float:
             instance.sendall(_HELLO)
             lab.defer((controller := listener.accept()[0]).close)
             controller.sendall(_HELLO)
-        wait_for(lambda: proxy.query()["to_instances"] == switches, "the HELLOs to pass")
+        wait_for(lambda: int(proxy.query()["to_instances"]) == switches, "the HELLOs to pass")
         return _resident_kib(proxy.process.pid)
 
 
