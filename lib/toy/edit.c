@@ -10,18 +10,6 @@ struct maker {
 	struct weft_toy_error *err;
 };
 
-int toy_json_parse(const char *text, size_t size, json_t **json, struct weft_toy_error *err)
-{
-	json_error_t error;
-
-	*json = json_loadb(text ? text : "", size, JSON_DECODE_ANY | JSON_REJECT_DUPLICATES,
-			   &error);
-	if (!*json)
-		return toy_fail(err, -EBADMSG, "bad JSON at line %d, column %d: %s", error.line,
-				error.column, error.text);
-	return 0;
-}
-
 /* The text of a JSON scalar. `room` holds 24 bytes. */
 static const char *scalar_text(json_t *json, char *room)
 {
@@ -70,6 +58,9 @@ static int make_leaf(struct maker *m, const struct toy_node *leaf, json_t *json,
 
 	if (expected)
 		return toy_fail(m->err, -EINVAL, "%s must be %s", leaf->path, expected);
+	if (json_is_integer(json) &&
+	    toy_value_take_integer(leaf, json_integer_value(json), m->arena, &edit->value))
+		return 0;
 	int rc = toy_value_parse(leaf, scalar_text(json, room), m->arena, &edit->value, m->err);
 
 	return rc ? toy_fail_within(m->err, rc, "%s", leaf->path) : 0;

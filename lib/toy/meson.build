@@ -1,8 +1,9 @@
 sources = files(
     'advertise.c', 'agent.c', 'bind.c', 'bus.c', 'c_bind.c', 'c_bind_collection.c', 'c_chain.c',
     'c_collection.c', 'c_elf.c', 'c_hash.c', 'c_journal.c', 'c_types.c', 'c_value.c', 'c_vector.c',
-    'edit.c', 'fetch.c', 'gate.c', 'http.c', 'library.c', 'model.c', 'path.c', 'print.c', 'read.c',
-    'request.c', 'restconf.c', 'table.c', 'type.c', 'util.c', 'watch.c', 'write.c')
+    'edit.c', 'fetch.c', 'gate.c', 'http.c', 'json.c', 'library.c', 'model.c', 'path.c',
+    'print.c', 'read.c', 'request.c', 'restconf.c', 'table.c', 'type.c', 'util.c', 'watch.c',
+    'write.c')
 
 # Makes a C source of the files that a program carries inside.
 embed = {'command': [files('embed'), '@INPUT@'], 'capture': true}

@@ -48,17 +48,20 @@ void toy_yang_explain(struct ly_ctx *context, bool with_place, struct weft_toy_e
 
 struct toy_node *toy_child(const struct toy_node *node, const char *name)
 {
-	const char *colon = strchr(name, ':');
+	const char *colon;
 
 	if (node->kind == TOY_LEAF_LIST)
 		return NULL;
-	for (unsigned int i = 0; i < node->n_children; i++) {
+	for (unsigned int i = 0; i < node->n_children; i++)
+		if (*node->children[i].name == *name && !strcmp(node->children[i].name, name))
+			return &node->children[i];
+	colon = strchr(name, ':');
+	for (unsigned int i = 0; colon && i < node->n_children; i++) {
 		struct toy_node *child = &node->children[i];
 		const char *module = child->schema->module->name;
 
-		if (strcmp(child->name, colon ? colon + 1 : name) != 0)
-			continue;
-		if (!colon || (!strncmp(module, name, colon - name) && !module[colon - name]))
+		if (!strcmp(child->name, colon + 1) && !strncmp(module, name, colon - name) &&
+		    !module[colon - name])
 			return child;
 	}
 	return NULL;

@@ -143,6 +143,9 @@ int toy_bind(struct toy_app *app, const char *table, struct weft_toy_error *err)
 /* type.c */
 int toy_type_load(struct toy_app *app, struct toy_node *leaf, struct weft_toy_error *err);
 /* Has libyang check `text`, and converts it to what the leaf's accessor takes. */
+/* A shorter way for a number. If it returns false, toy_value_parse() says what is wrong. */
+bool toy_value_take_integer(const struct toy_node *leaf, int64_t number, struct toy_arena *arena,
+			    struct weft_toy_value *value);
 int toy_value_parse(const struct toy_node *leaf, const char *text, struct toy_arena *arena,
 		    struct weft_toy_value *value, struct weft_toy_error *err);
 

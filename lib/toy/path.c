@@ -11,6 +11,19 @@ struct toy_app *toy_app_named(struct toy_app *apps, const char *name, size_t siz
 	return apps;
 }
 
+/* As strsep(), which takes longer to set up than a label takes to read. */
+static char *split(char **rest, char separator)
+{
+	char *word = *rest;
+	char *end = word;
+
+	while (*end && *end != separator)
+		end++;
+	*rest = *end ? end + 1 : NULL;
+	*end = '\0';
+	return word;
+}
+
 /* In place. */
 static int unescape(char *text, struct weft_toy_error *err)
 {
@@ -82,7 +95,7 @@ static int parse_key(struct toy_path *path, char *text, struct weft_toy_error *e
 	if (!values || !key->fields || !path->key_labels[list->level])
 		return toy_no_memory(err);
 	for (; text && n < list->n_keys; n++) {
-		int rc = parse_key_value(&list->children[n], strsep(&text, ","), &path->arena,
+		int rc = parse_key_value(&list->children[n], split(&text, ','), &path->arena,
 					 &values[n], err);
 
 		if (rc)
@@ -104,7 +117,7 @@ static int parse_label(struct toy_path *path, char *label, struct weft_toy_error
 		return toy_fail(err, -EINVAL, "%s is a list; pick an entry with %s=KEY",
 				path->node->path, path->node->name);
 	}
-	char *name = strsep(&label, "=");
+	char *name = split(&label, '=');
 	int rc = unescape(name, err);
 
 	if (rc)
@@ -136,9 +149,9 @@ int toy_path_parse(struct toy_app *apps, const char *text, struct toy_path *path
 	path->node = &path->app->root;
 	path->bare = !text[size] || text[size] == '/';
 	if (path->bare)
-		strsep(&rest, "/");
+		split(&rest, '/');
 	while (rest && *rest && !rc)
-		rc = parse_label(path, strsep(&rest, "/"), err);
+		rc = parse_label(path, split(&rest, '/'), err);
 	return rc;
 }
 

@@ -3,6 +3,8 @@
 #include <ctype.h>
 #include <stdio.h>
 
+#include <libyang/plugins_types.h>
+
 #include "model.h"
 
 static const struct integer {
@@ -211,14 +213,67 @@ static double parse_decimal(const char *text)
 	return (double)((*text == '-' ? -number : number) / scale);
 }
 
+/* A value that passes libyang's check of its range needs no other, and is canonical. */
+static bool is_within(LY_DATA_TYPE base, const struct lysc_range *range, int64_t number)
+{
+	struct ly_err_item *why = NULL;
+
+	if (!range ||
+	    !lyplg_type_validate_range(base, (struct lysc_range *)range, number, "", 0, &why))
+		return true;
+	ly_err_free(why);
+	return false;
+}
+
+bool toy_value_take_integer(const struct toy_node *leaf, int64_t number, struct toy_arena *arena,
+			    struct weft_toy_value *value)
+{
+	const struct toy_type *type = &leaf->type;
+	uint64_t rest = number < 0 ? -(uint64_t)number : (uint64_t)number;
+	char digits[24];
+	char *end = digits + sizeof(digits);
+	char *at = end;
+
+	if (type->role != WEFT_TOY_INTEGER || number < type->min ||
+	    (number > 0 && rest > type->max) ||
+	    !is_within(type->yang->basetype, type->range, number))
+		return false;
+	do
+		*--at = (char)('0' + rest % 10);
+	while (rest /= 10);
+	if (number < 0)
+		*--at = '-';
+	*value = (struct weft_toy_value){.form = number < 0 ? WEFT_TOY_SIGNED : WEFT_TOY_UNSIGNED,
+					 .integer = (uint64_t)number,
+					 .data = toy_copy(arena, at, end - at),
+					 .size = end - at};
+	return value->data;
+}
+
+/* Printable ASCII, for a string that only its length restricts. */
+static bool is_plain_text(const struct lysc_type *type, const char *text)
+{
+	const struct lysc_type_str *string = (const struct lysc_type_str *)type;
+	const char *end = text;
+
+	if (type->plugin->store != lyplg_type_store_string || string->patterns)
+		return false;
+	while (*end >= ' ' && *end <= '~')
+		end++;
+	return !*end && is_within(LY_TYPE_STRING, string->length, end - text);
+}
+
 int toy_value_parse(const struct toy_node *leaf, const char *text, struct toy_arena *arena,
 		    struct weft_toy_value *value, struct weft_toy_error *err)
 {
 	const struct toy_type *type = &leaf->type;
-	int rc = validate(leaf, text, arena, &text, err);
 
-	if (rc)
-		return rc;
+	if (is_plain_text(type->yang, text))
+		text = toy_copy(arena, text, strlen(text));
+	else if (validate(leaf, text, arena, &text, err))
+		return text ? -EINVAL : -ENOMEM;
+	if (!text)
+		return toy_no_memory(err);
 	*value = (struct weft_toy_value){.data = text, .size = strlen(text)};
 	switch (type->role) {
 	case WEFT_TOY_INTEGER:

@@ -151,7 +151,9 @@ void *toy_alloc(struct toy_arena *arena, size_t size)
 {
 	size = (size + 7) & ~(size_t)7;
 	if (!arena->chunk || arena->chunk->size - arena->used < size) {
-		size_t room = size > CHUNK_SIZE ? size : CHUNK_SIZE;
+		/* Most requests are small, and so is what malloc() has at hand. */
+		size_t usual = arena->chunk ? CHUNK_SIZE : 1000;
+		size_t room = size > usual ? size : usual;
 		struct toy_chunk *chunk = malloc(sizeof(*chunk) + room);
 
 		if (!chunk)

@@ -103,7 +103,7 @@ def test_a_cluster_of_a_later_format_is_not_joined(lab):
     cluster = Cluster(lab)
     cluster.etcd.ctl("put", "/weft/weft/format", '{"version": 2}')
     engine = cluster.launch("a")
-    wait_for(lambda: "version" in engine.query("/weft/cluster").get("obstacle", ""), "the obstacle")
+    wait_for(lambda: "format" in engine.query("/weft/cluster").get("obstacle", ""), "the obstacle")
     assert cluster.etcd.keys("/weft/weft/") == {"format": {"version": 2}}
 
 

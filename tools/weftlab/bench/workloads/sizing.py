@@ -30,6 +30,7 @@ def _engine(switches: int) -> tuple[float, list[str]]:
     with Lab() as lab:
         engine = Engine(lab, composition=LEARNING_SWITCH, backends="none", config={
             "limits": {"switches": switches, "half_open": switches},
+            "modules": {"l2": {"capacity": switches * _HOSTS * 5 // 4}},
             "migration": {"listen": "tcp:127.0.0.1:0"}})
         summary = Generator(lab, engine.listeners[0], f"--switches {switches} --hosts {_HOSTS} "
                             f"--in-flight 4 --count {switches}").finish()
