@@ -1,30 +1,20 @@
 /* learning-switch: learns the port of each source address, and forwards by destination. */
-#define ALLOW_EXPERIMENTAL_API /* for the bulk look-up with given hashes, in DPDK 22.11 */
-
 #include <errno.h>
 #include <stdlib.h>
 
 #include <rte_hash.h>
 #include <rte_malloc.h>
+#include <rte_random.h>
 
 #include "learning_switch.h"
 
 /* A host's age is written only when it has grown by this part of `max_age`. */
 #define AGE_STEPS 16
 
-_Static_assert(WEFT_MODULE_BATCH <= RTE_HASH_LOOKUP_BULK_MAX, "one look-up serves a batch");
-
 static const char *const counter_names[COUNTERS] = {
 	[PACKETS] = "packets",	 [FORWARDED] = "forwarded", [FLOODED] = "flooded",
 	[FILTERED] = "filtered", [RUNTS] = "runts",	    [LEARNED] = "learned",
 	[MOVED] = "moved",	 [AGED] = "aged",	    [TABLE_FULL] = "table_full",
-};
-
-/* The look-ups of one address in each packet of a batch. */
-struct lookups {
-	struct host_key keys[WEFT_MODULE_BATCH];
-	void *data[WEFT_MODULE_BATCH];
-	uint64_t hits;
 };
 
 static struct host_key key_of(const struct weft_event *event, size_t offset)
@@ -36,26 +26,35 @@ static struct host_key key_of(const struct weft_event *event, size_t offset)
 	return (struct host_key){word & htobe64(~UINT64_C(0xffff)), event->switch_index};
 }
 
-static void look_up(const struct table *hosts, struct weft_event *const *events, unsigned int count,
-		    size_t offset, struct lookups *out)
+static uint64_t tag_of(const struct host_key *key)
 {
-	const void *keys[WEFT_MODULE_BATCH];
-	hash_sig_t hashes[WEFT_MODULE_BATCH];
+	return host_tag(key->mac, key->switch_index);
+}
 
-	for (unsigned int i = 0; i < count; i++) {
-		struct host_key key = key_of(events[i], offset);
+__attribute__((noinline)) static bool look_up_slowly(struct learning *ls, struct host_key key,
+						     union sighting *seen)
+{
+	if (rte_hash_lookup_data(ls->hosts.hash, &key, &seen->data) < 0)
+		return false;
+	host_cache_put(&ls->cache, tag_of(&key), *seen);
+	return true;
+}
 
-		out->keys[i] = key;
-		keys[i] = &out->keys[i];
-		hashes[i] = table_hash(&key, sizeof(key), hosts->seed);
-	}
-	rte_hash_lookup_with_hash_bulk_data(hosts->hash, keys, hashes, count, &out->hits,
-					    out->data);
+static inline bool look_up(struct learning *ls, struct host_key key, const struct host_line *line,
+			   union sighting *seen)
+{
+	unsigned int way = host_line_find(line, tag_of(&key));
+
+	if (WEFT_UNLIKELY(way == HOST_CACHE_WAYS))
+		return look_up_slowly(ls, key, seen);
+	*seen = line->seen[way];
+	return true;
 }
 
 static void forget(struct learning *ls, struct host *host)
 {
 	LIST_REMOVE(host, link);
+	host_cache_drop(&ls->cache, tag_of(&host->key));
 	weft_builtin_table_remove(&ls->hosts, host);
 }
 
@@ -91,31 +90,31 @@ static struct host *add_host(struct learning *ls, const struct host_key *key)
 	return host;
 }
 
-/* Returns whether forwarding may have changed. */
+/* Returns false if the host cannot be learned. */
 __attribute__((noinline)) static bool learn(struct learning *ls, struct weft_event *event,
-					    const struct host_key *key, uint32_t second)
+					    struct host_key key, uint32_t second)
 {
-	struct host *host = weft_builtin_table_find(&ls->hosts, key);
+	struct host *host = weft_builtin_table_find(&ls->hosts, &key);
 	bool moved = host && host->seen.port != event->packet.in_port;
-	bool news = !host || moved || second - host->seen.second >= ls->config->max_age;
 
 	if (!host)
-		host = add_host(ls, key);
+		host = add_host(ls, &key);
 	if (!host)
 		return false;
 	if (moved) {
-		delete_host_rules(event, key);
+		delete_host_rules(event, &key);
 		weft_count(&ls->counters[MOVED], 1);
 	}
 	host->seen = (union sighting){.port = event->packet.in_port, .second = second};
-	rte_hash_add_key_data(ls->hosts.hash, key, host->seen.data);
-	return news;
+	rte_hash_add_key_data(ls->hosts.hash, &key, host->seen.data);
+	host_cache_put(&ls->cache, tag_of(&key), host->seen);
+	return true;
 }
 
 bool weft_builtin_learning_put(struct learning *ls, struct weft_event *event,
 			       const struct host_key *key, uint32_t second)
 {
-	return learn(ls, event, key, second) || weft_builtin_table_find(&ls->hosts, key);
+	return learn(ls, event, *key, second);
 }
 
 void weft_builtin_learning_drop(struct learning *ls, struct weft_event *event,
@@ -133,6 +132,8 @@ static void forward(struct learning *ls, struct weft_event *event, uint32_t port
 {
 	struct weft_flow *value = &ls->rule.match.value;
 
+	if (WEFT_LIKELY(weft_module_stamp(event, &ls->stencil, port)))
+		return;
 	value->in_port = htobe32(event->packet.in_port);
 	/* The two addresses lie in a flow as they do in a frame. */
 	memcpy(value->bytes + offsetof(struct weft_flow, eth_dst), event->packet.data,
@@ -154,19 +155,6 @@ static void drop(struct learning *ls, struct weft_event *event, int reason)
 	weft_count(&ls->counters[reason], 1);
 }
 
-/* Once a batch has changed the table, its look-ups may be out of date, and each is made again. */
-static bool result_of(const struct learning *ls, struct lookups *lookups, unsigned int i,
-		      bool outdated, union sighting *seen)
-{
-	bool found = WEFT_UNLIKELY(outdated)
-			     ? rte_hash_lookup_data(ls->hosts.hash, &lookups->keys[i],
-						    &lookups->data[i]) >= 0
-			     : lookups->hits >> i & 1;
-
-	seen->data = found ? lookups->data[i] : NULL;
-	return found;
-}
-
 static void learning_packets(void *state, struct weft_event *const *events, unsigned int count)
 {
 	if (!count)
@@ -175,15 +163,22 @@ static void learning_packets(void *state, struct weft_event *const *events, unsi
 	struct learning *ls = state;
 	uint32_t second = events[0]->now / WEFT_SECOND;
 	uint32_t max_age = ls->config->max_age;
-	struct lookups destinations;
-	struct lookups sources;
+	const struct host_line *lines[WEFT_MODULE_BATCH][2];
 	unsigned int forwarded = 0;
-	bool outdated = false;
 
-	look_up(&ls->hosts, events, count, WEFT_MAC_LEN, &sources);
-	look_up(&ls->hosts, events, count, 0, &destinations);
+	/* Between batches alone, so that the lines stay where they are found here. */
+	host_cache_grow(&ls->cache, ls->hosts.count);
+	for (unsigned int i = 0; i < count; i++) {
+		for (unsigned int side = 0; side < 2; side++) {
+			struct host_key key = key_of(events[i], side * WEFT_MAC_LEN);
+
+			lines[i][side] = host_cache_line(&ls->cache, tag_of(&key));
+			__builtin_prefetch(lines[i][side]);
+		}
+	}
 	for (unsigned int i = 0; i < count; i++) {
 		struct weft_event *event = events[i];
+		struct host_key source = key_of(event, WEFT_MAC_LEN);
 		uint32_t in_port = event->packet.in_port;
 		union sighting seen;
 
@@ -191,13 +186,13 @@ static void learning_packets(void *state, struct weft_event *const *events, unsi
 			drop(ls, event, RUNTS);
 			continue;
 		}
-		if (WEFT_UNLIKELY(!result_of(ls, &sources, i, outdated, &seen) ||
+		if (WEFT_UNLIKELY(!look_up(ls, source, lines[i][1], &seen) ||
 				  seen.port != in_port ||
 				  second - seen.second > max_age / AGE_STEPS))
-			outdated |= learn(ls, event, &sources.keys[i], second);
+			learn(ls, event, source, second);
 
 		/* Multicast addresses are never learned, so they are flooded too. */
-		if (!result_of(ls, &destinations, i, outdated, &seen) ||
+		if (!look_up(ls, key_of(event, 0), lines[i][0], &seen) ||
 		    (int32_t)(second - seen.second) >= (int32_t)max_age) {
 			flood(ls, event);
 		} else if (WEFT_UNLIKELY(seen.port == in_port)) {
@@ -281,6 +276,7 @@ static void learning_destroy(void *state)
 	struct learning *ls = state;
 
 	weft_builtin_table_free(&ls->hosts);
+	rte_free(ls->cache.lines);
 	rte_free(ls);
 }
 
@@ -298,6 +294,14 @@ static int learning_create(const void *settings, const struct weft_module_env *e
 		learning_destroy(ls);
 		return -ENOMEM;
 	}
+	ls->cache.seed = rte_rand() | 1;
+	ls->cache.full_mask = rte_align32pow2((config->capacity + 1) / 2) - 1;
+	ls->cache.lines = weft_builtin_alloc(
+		((size_t)ls->cache.full_mask + 1) * sizeof(*ls->cache.lines), env, err);
+	if (!ls->cache.lines) {
+		learning_destroy(ls);
+		return -ENOMEM;
+	}
 	ls->config = config;
 	ls->output = weft_action_output(WEFT_PORT_FLOOD);
 	init_rule(&ls->rule, &config->rule);
@@ -305,6 +309,7 @@ static int learning_create(const void *settings, const struct weft_module_env *e
 	weft_flow_pin(&ls->rule.match.value,
 		      WEFT_FIELD_BIT(IN_PORT) | WEFT_FIELD_BIT(ETH_DST) | WEFT_FIELD_BIT(ETH_SRC),
 		      &ls->rule.match.mask);
+	weft_stencil_cut(&ls->stencil, &ls->rule);
 	*state = ls;
 	return 0;
 }

@@ -5,6 +5,7 @@
 #include <sys/queue.h>
 
 #include "common.h"
+#include "host_cache.h"
 #include "table.h"
 
 #define MAX_ROUTERS 64
@@ -36,14 +37,7 @@ struct host_key {
 };
 _Static_assert(sizeof(struct host_key) == TABLE_KEY_UNIT, "a key that is quick to compare");
 
-/* Kept in the hash's own data word too, so that forwarding never touches a struct host. */
-union sighting {
-	struct {
-		uint32_t port;
-		uint32_t second;
-	};
-	void *data;
-};
+/* It is kept in the hash's own data word too, so that forwarding never touches a struct host. */
 _Static_assert(sizeof(union sighting) == sizeof(void *), "a sighting fits rte_hash's data");
 
 struct host {
@@ -55,6 +49,8 @@ struct host {
 struct learning {
 	const struct config *config;
 	struct table hosts;
+	struct host_cache cache;
+	struct weft_stencil stencil;
 	struct weft_of_flow_mod rule; /* only its addresses and ports change */
 	struct weft_action output;
 	uint64_t counters[COUNTERS];

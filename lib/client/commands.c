@@ -78,6 +78,16 @@ int weft_module_flow_mod(struct weft_event *event, const struct weft_of_flow_mod
 		      weft_of_flow_mod_encode(room, WEFT_OF_MAX_LEN, event->version, 0, fm));
 }
 
+bool weft_module_stamp(struct weft_event *event, const struct weft_stencil *stencil, uint32_t port)
+{
+	uint8_t *room = event->packet.buffer_id == WEFT_OF_NO_BUFFER ? NULL : begin(call_of(event));
+	int len = room ? (int)weft_stencil_stamp(room, stencil, event->version, 0, &event->packet,
+						 port)
+		       : 0;
+
+	return len && !finish(call_of(event), len);
+}
+
 int weft_module_packet_out(struct weft_event *event, const struct weft_of_packet_out *po)
 {
 	uint8_t *room = begin(call_of(event));

@@ -38,12 +38,13 @@ static struct transaction *open_transaction(struct weft_session *session, const 
 					    enum weft_event_type type, bool keep)
 {
 	struct weft_worker *worker = session->worker;
-	struct transaction *transaction;
-	void *memory;
+	struct transaction *transaction = worker->spare;
 
 	/* The pool has more than dispatch_admits() lets be open. */
-	RTE_VERIFY(rte_mempool_get(worker->transactions, &memory) == 0);
-	transaction = memory;
+	if (WEFT_LIKELY(transaction))
+		worker->spare = STAILQ_NEXT(transaction, entry);
+	else
+		RTE_VERIFY(rte_mempool_get(worker->transactions, (void **)&transaction) == 0);
 	weft_arena_init(&transaction->txn.arena, &worker->arena_source, transaction + 1,
 			worker->transactions->elt_size - sizeof(*transaction));
 	weft_txn_init(&transaction->txn, &session->plan, session->version);
@@ -67,7 +68,8 @@ static void free_transaction(struct weft_worker *worker, struct transaction *tra
 	worker->open--;
 	worker->made_room = true;
 	weft_arena_free(&transaction->txn.arena);
-	rte_mempool_put(worker->transactions, transaction);
+	STAILQ_NEXT(transaction, entry) = worker->spare;
+	worker->spare = transaction;
 }
 
 static struct transaction *dequeue(struct weft_session *session)

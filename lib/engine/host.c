@@ -83,6 +83,31 @@ int weft_module_flow_mod(struct weft_event *event, const struct weft_of_flow_mod
 	return take_command(job_of(event), &(struct weft_command){.fm = fm});
 }
 
+bool weft_module_stamp(struct weft_event *event, const struct weft_stencil *stencil, uint32_t port)
+{
+	struct job *job = job_of(event);
+	struct weft_session *session = job->session;
+	unsigned int len;
+	uint8_t *at;
+
+	if (!job->as_written ||
+	    WEFT_UNLIKELY(job->released || event->packet.buffer_id == WEFT_OF_NO_BUFFER ||
+			  session->state != SESSION_UP || session->frozen || session->diverted))
+		return false;
+	at = weft_stream_reserve(session->stream, WEFT_STENCIL_ROOM);
+	len = at ? weft_stencil_stamp(at, stencil, event->version,
+				      tracker_native(&session->worker->tracker, job->route->slot),
+				      &event->packet, port)
+		 : 0;
+	if (WEFT_UNLIKELY(!len))
+		return false;
+	weft_stream_commit(session->stream, len);
+	job->released = job->released_by_rule = true;
+	weft_count(&job->route->counters[WEFT_LINK_COMMANDS], 1);
+	count(session->worker, WEFT_COUNT_FLOW_MODS);
+	return true;
+}
+
 int weft_module_packet_out(struct weft_event *event, const struct weft_of_packet_out *po)
 {
 	return take_command(job_of(event), &(struct weft_command){.po = po});

@@ -1,6 +1,12 @@
 /* Calls to modules that answer later: their transaction numbers, fences, quiet times and deadlines.
  */
+#include <rte_common.h>
+
 #include "worker.h"
+
+#define PREFETCH_AHEAD 4
+/* A transaction with a short packet and one call. */
+#define PREFETCH_BYTES 1152
 
 static uint64_t later(uint64_t a, uint64_t b)
 {
@@ -82,6 +88,7 @@ bool remote_call(struct job *job)
 		return false;
 	}
 	job->nxid = delivery.nxid;
+	job->home = transaction;
 	job->sent = worker->now;
 	job->heard = worker->now;
 	job->sibling = transaction->jobs;
@@ -148,8 +155,21 @@ static bool take_late_fence(struct weft_worker *worker, struct route *route,
 	return false;
 }
 
+/* Calls mostly end in their order, long after their memory has left the CPU's nearest caches. */
+static void prefetch_later_calls(const struct weft_worker *worker, uint32_t nxid)
+{
+	const struct job *far = worker->calls[(nxid + 2 * PREFETCH_AHEAD) & worker->call_mask];
+	const struct job *near = worker->calls[(nxid + PREFETCH_AHEAD) & worker->call_mask];
+
+	if (far)
+		__builtin_prefetch(&far->home);
+	for (size_t at = 0; near && at < PREFETCH_BYTES; at += RTE_CACHE_LINE_SIZE)
+		__builtin_prefetch((const char *)near->home + at);
+}
+
 static void finish(struct job *job, bool failed)
 {
+	prefetch_later_calls(job->session->worker, job->nxid);
 	if (!failed && job == TAILQ_FIRST(&job->route->jobs))
 		job->route->progress = job->session->worker->now;
 	remote_forget(job);

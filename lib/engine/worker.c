@@ -8,6 +8,8 @@
 
 #define TICK (50 * WEFT_MS)
 #define TICKS_PER_MODULE_TICK 2
+#define FULL_POLL 4
+#define TIMED_POLLS 16
 /* The log is limited to this rate, after a burst such as many switches cause when they connect. */
 #define LINES_PER_TICK 16
 #define LINES_AT_ONCE 256
@@ -19,15 +21,65 @@
 #define DRAIN_TIME WEFT_SECOND
 #define CLOSE_TIME (500 * WEFT_MS)
 
-enum weft_stage worker_stage(struct weft_worker *worker, enum weft_stage stage)
+void worker_book(struct weft_worker *worker)
 {
-	enum weft_stage ended = worker->stage;
 	uint64_t cycles = rte_rdtsc();
 
-	weft_count(&worker->cycles[ended], cycles - worker->mark);
+	weft_count(&worker->cycles[worker->stage], cycles - worker->mark);
 	worker->mark = cycles;
-	worker->stage = stage;
-	return ended;
+}
+
+static unsigned int poll_and_time(struct weft_worker *worker)
+{
+	uint64_t before[WEFT_STAGE_KINDS];
+	uint64_t began = worker->mark;
+	unsigned int work;
+
+	memcpy(before, worker->cycles, sizeof(before));
+	work = weft_poller_poll(worker->poller, worker->now);
+	worker_book(worker);
+	for (int stage = 0; stage < WEFT_STAGE_KINDS; stage++)
+		worker->shares[stage] = ((worker->cycles[stage] - before[stage]) << 16) /
+					(worker->mark - began ?: 1);
+	return work;
+}
+
+static unsigned int poll_and_estimate(struct weft_worker *worker)
+{
+	uint64_t began = worker->mark;
+	unsigned int work;
+
+	worker->estimating = true;
+	work = weft_poller_poll(worker->poller, worker->now);
+	worker->estimating = false;
+	if (!work)
+		return 0;
+	worker->mark = rte_rdtsc();
+	for (int stage = 0; stage < WEFT_STAGE_KINDS; stage++)
+		weft_count(&worker->cycles[stage],
+			   (worker->mark - began) * worker->shares[stage] >> 16);
+	return work;
+}
+
+/*
+ * Reading the clock at each change of stage would take a tenth of a small segment's time. So in a
+ * run of full polls most are timed as a whole, and shared out as the last that was timed in parts.
+ */
+static unsigned int poll_input(struct weft_worker *worker)
+{
+	unsigned int work;
+
+	worker_stage(worker, WEFT_STAGE_RECEIVE);
+	if (!worker->full_polls)
+		work = weft_poller_poll(worker->poller, worker->now);
+	else if (worker->full_polls % TIMED_POLLS == 1)
+		work = poll_and_time(worker);
+	else
+		work = poll_and_estimate(worker);
+	worker->full_polls = work >= FULL_POLL ? worker->full_polls + 1 : 0;
+	if (!work)
+		worker->stage = WEFT_STAGE_IDLE;
+	return work;
 }
 
 static void tick(struct weft_worker *worker)
@@ -93,11 +145,7 @@ static unsigned int run_once(struct weft_worker *worker)
 	worker->now = weft_now();
 	weft_rules_store_set_time(worker->rules, worker->now);
 	follow_engine(worker);
-	worker_stage(worker, WEFT_STAGE_RECEIVE);
-	work = weft_poller_poll(worker->poller, worker->now);
-	if (!work)
-		worker->stage = WEFT_STAGE_IDLE;
-
+	work = poll_input(worker);
 	work += mail_take(worker);
 	if (WEFT_UNLIKELY(worker->now >= worker->next_deadline ||
 			  worker->now >= worker->next_tick)) {

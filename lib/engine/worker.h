@@ -153,6 +153,7 @@ struct job {
 
 	TAILQ_ENTRY(job) entry; /* among its route's */
 	struct job *sibling;	/* among its transaction's that went to a module elsewhere */
+	const void *home;	/* its transaction, for a prefetch that reads nothing else */
 	uint32_t nxid;
 	uint64_t sent;
 	uint64_t heard; /* when its last command came */
@@ -209,6 +210,8 @@ struct weft_worker {
 	struct weft_framer_format framing;
 	struct weft_arena_source arena_source;
 	struct rte_mempool *transactions;
+	/* Those that have been used, last first: the pool would hand out the coldest. */
+	struct transaction *spare;
 	struct rte_ring *inbox;
 	struct rte_ring *outbox;
 	size_t high_water;
@@ -221,7 +224,10 @@ struct weft_worker {
 	uint64_t generation;	/* the engine's, as last seen */
 	uint64_t mark;		/* the cycle count when `stage` began */
 	enum weft_stage stage;
-	unsigned int lines_left; /* of the log; each tick adds some */
+	bool estimating;		   /* see poll_input() */
+	unsigned int full_polls;	   /* in a row */
+	uint32_t shares[WEFT_STAGE_KINDS]; /* of the last full poll that was timed, in 65,536ths */
+	unsigned int lines_left;	   /* of the log; each tick adds some */
 	unsigned int ticks;
 	bool posted;
 	bool unreported; /* it has not been quiescent since it took up `program` */
@@ -321,8 +327,17 @@ static inline void publish(uint64_t *set, uint64_t value)
 
 /* worker.c */
 int worker_main(void *arg);
+void worker_book(struct weft_worker *worker);
 /* Books the cycles so far to the stage that ends, and returns that stage. */
-enum weft_stage worker_stage(struct weft_worker *worker, enum weft_stage stage);
+static inline enum weft_stage worker_stage(struct weft_worker *worker, enum weft_stage stage)
+{
+	enum weft_stage ended = worker->stage;
+
+	if (!worker->estimating)
+		worker_book(worker);
+	worker->stage = stage;
+	return ended;
+}
 
 /* mail.c */
 unsigned int mail_take(struct weft_worker *worker);

@@ -8,7 +8,7 @@
 #define WEFT_MODULE_H
 
 #include "weft_json.h"
-#include "weft_of_message.h"
+#include "weft_of_stencil.h"
 
 #define WEFT_MODULE_ABI 1
 
@@ -94,6 +94,13 @@ int weft_module_flow_mod(struct weft_event *event, const struct weft_of_flow_mod
 int weft_module_packet_out(struct weft_event *event, const struct weft_of_packet_out *po);
 /* Any message in the switch's version. Its replies and errors come back to this module alone. */
 int weft_module_send(struct weft_event *event, const uint8_t *message);
+
+/*
+ * A fast way to send a stencil's rule for the event's packet, which it also releases to `port`. If
+ * it returns false nothing was sent: use weft_module_flow_mod(). It does so whenever the answer has
+ * to be merged or tracked, or the packet has no buffer.
+ */
+bool weft_module_stamp(struct weft_event *event, const struct weft_stencil *stencil, uint32_t port);
 
 /* Sends the event's own packet through `actions`. With none, this drops it. */
 static inline int weft_module_forward(struct weft_event *event, struct weft_actions actions)

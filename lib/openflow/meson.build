@@ -25,10 +25,11 @@ sources = files(
     'port_status.c',
     'ports.c',
     'statistics.c',
+    'stencil.c',
     'translate_down.c',
     'translate_up.c',
     'widen.c',
 )
-headers = files('weft_of.h', 'weft_of_async.h', 'weft_of_message.h', 'weft_of_table.h',
-                'weft_of_translate.h')
+headers = files('weft_of.h', 'weft_of_async.h', 'weft_of_message.h', 'weft_of_stencil.h',
+                'weft_of_table.h', 'weft_of_translate.h')
 deps = ['packet']

@@ -1,4 +1,5 @@
 /* Puts headers and checksums on frames, and queues those that need no connection to send them. */
+#include "checksum.h"
 #include "stack.h"
 
 #define TIME_TO_LIVE 64
@@ -45,9 +46,15 @@ void tcp_push_ethernet(struct weft_tcp *tcp, struct rte_mbuf *frame, uint32_t ad
 void tcp_push_ipv4(struct weft_tcp *tcp, struct rte_mbuf *frame, const struct conn_key *key,
 		   const uint8_t *mac, uint8_t protocol)
 {
-	struct rte_ipv4_hdr ip = {
+	struct rte_ipv4_hdr *ip = push(frame, sizeof(*ip));
+	/* Summed from the values: a wide load of what narrow stores have just written would stall.
+	 */
+	uint64_t sum = (uint64_t)(RTE_IPV4_VHL_DEF << 8) + (TIME_TO_LIVE << 8) + protocol +
+		       frame->data_len + tcp->ip_id + key->flow.local_ip + key->flow.remote_ip;
+
+	*ip = (struct rte_ipv4_hdr){
 		.version_ihl = RTE_IPV4_VHL_DEF,
-		.total_length = htobe16(sizeof(ip) + frame->data_len),
+		.total_length = htobe16(frame->data_len),
 		.packet_id = htobe16(tcp->ip_id++),
 		.time_to_live = TIME_TO_LIVE,
 		.next_proto_id = protocol,
@@ -58,9 +65,8 @@ void tcp_push_ipv4(struct weft_tcp *tcp, struct rte_mbuf *frame, const struct co
 	if (tcp->params.ip_checksum_offload)
 		frame->ol_flags |= RTE_MBUF_F_TX_IPV4 | RTE_MBUF_F_TX_IP_CKSUM;
 	else
-		ip.hdr_checksum = ~rte_raw_cksum(&ip, sizeof(ip));
-	memcpy(push(frame, sizeof(ip)), &ip, sizeof(ip));
-	frame->l3_len = sizeof(ip);
+		ip->hdr_checksum = htobe16((uint16_t)~tcp_fold(sum));
+	frame->l3_len = sizeof(*ip);
 	tcp_push_ethernet(tcp, frame, key->address, mac, RTE_ETHER_TYPE_IPV4);
 }
 
@@ -102,7 +108,12 @@ static inline void push_tcp(struct weft_tcp *tcp, struct rte_mbuf *frame,
 		frame->ol_flags |= RTE_MBUF_F_TX_IPV4 | RTE_MBUF_F_TX_TCP_CKSUM;
 		frame->l4_len = len;
 	} else {
-		out->cksum = ~rte_raw_cksum(out, frame->data_len);
+		uint64_t sum = (uint64_t)key->flow.local_port + key->flow.remote_port +
+			       header->seq + header->ack + (len << 10 | header->flags) +
+			       header->window;
+
+		out->cksum = ~tcp_fold((uint64_t)htobe16(tcp_fold(sum)) + out->cksum +
+				       tcp_sums[0](out + 1, frame->data_len - sizeof(*out)));
 	}
 	tcp_push_ipv4(tcp, frame, key, mac, IPPROTO_TCP);
 }

@@ -2,6 +2,7 @@
 #include <rte_icmp.h>
 #include <rte_prefetch.h>
 
+#include "checksum.h"
 #include "stack.h"
 
 #define BATCH 32
@@ -95,7 +96,7 @@ static void answer_icmp(struct weft_tcp *tcp, const struct packet *packet)
 /* In one's complement, two sums of 0xffff also add up to 0xffff. */
 static inline bool tcp_checksum_holds(const struct packet *packet)
 {
-	uint32_t sum = rte_raw_cksum(packet->data, packet->len) +
+	uint32_t sum = tcp_sums[0](packet->data, packet->len) +
 		       tcp_pseudo_sum(&packet->key.flow, packet->len);
 
 	return sum == UINT16_MAX || sum == 2 * UINT16_MAX;
@@ -163,8 +164,7 @@ static inline bool parse_ipv4(struct weft_tcp *tcp, const struct payload *payloa
 	if (total_len > payload->len)
 		return total_len > tcp->params.mtu ? DROP(tcp, oversized_frame)
 						   : DROP(tcp, malformed_frame);
-	if (!(offloads & RTE_MBUF_F_RX_IP_CKSUM_GOOD) &&
-	    rte_raw_cksum(ip, header_len) != UINT16_MAX)
+	if (!(offloads & RTE_MBUF_F_RX_IP_CKSUM_GOOD) && tcp_sums[0](ip, header_len) != UINT16_MAX)
 		return DROP(tcp, bad_ip_checksum);
 	packet->key.flow.remote_ip = be32toh(ip->src_addr);
 	packet->key.flow.local_ip = be32toh(ip->dst_addr);

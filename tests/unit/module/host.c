@@ -63,6 +63,13 @@ int weft_module_flow_mod(struct weft_event *event, const struct weft_of_flow_mod
 	return 0;
 }
 
+/* The tests read decoded rules. tests/unit/openflow/stencil.c has the stamps. */
+bool weft_module_stamp(struct weft_event *event WEFT_UNUSED,
+		       const struct weft_stencil *stencil WEFT_UNUSED, uint32_t port WEFT_UNUSED)
+{
+	return false;
+}
+
 int weft_module_packet_out(struct weft_event *event, const struct weft_of_packet_out *po)
 {
 	bool own = po->data == event->packet.data;

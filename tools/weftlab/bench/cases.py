@@ -4,16 +4,19 @@ import contextlib
 import json
 import os
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from ..engine import eal_options
+from ..engine import Engine, eal_options
 from ..lab import Lab
 from ..paths import built
 from ..process import run
 from ..wait import TIMEOUT
 from .generator import Generator, Summary, Target, flaws
+
+STAGES = ("receive", "parse", "modules", "merge", "transmit")
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,21 @@ def traffic_run(summary: Summary) -> Run:
                 "generator_busy": summary["busy"]}, flaws(summary))
 
 
+def _cycles_per_event(engine: Engine, seconds: float) -> dict[str, float]:
+    """What the worker spends in each stage from now on, and the share of its time that is."""
+    def read() -> dict[str, int]:
+        return {**engine.query("/weft/cycles"),
+                "events": engine.query("/weft/counters")["packet_ins"]}
+
+    before = read()
+    time.sleep(seconds)
+    spent = {name: count - before[name] for name, count in read().items()}
+    events, idle = spent.pop("events") or 1, spent.pop("idle")
+    busy = sum(spent.values())
+    return {"worker_busy": busy / (busy + idle or 1),
+            **{f"{stage}_cycles": spent[stage] / events for stage in STAGES}}
+
+
 @dataclass(frozen=True)
 class Traffic:
     """One controller under one load."""
@@ -86,11 +104,17 @@ class Traffic:
                 generator = Generator(
                     lab, target.uri,
                     f"{self.flags} --spin --warmup {warmup} --duration {duration}",
-                    eal_options(*target.vdevs, lcores=1, memory_mb=256))
-                summary = generator.finish(TIMEOUT + warmup + duration)
+                    eal_options(*target.vdevs, lcores=1, memory_mb=512), target.namespace)
+                cycles = {}
+                if target.engine:
+                    generator.process.wait_for_line(r"switches are ready|^\{", timeout=4 * TIMEOUT)
+                    time.sleep(warmup)
+                    cycles = _cycles_per_event(target.engine, duration * 0.9)
+                summary = generator.finish(4 * TIMEOUT + warmup + duration)
             if summary["status"]:
                 print(lab.logs(lines=15), file=sys.stderr)
-        return traffic_run(summary)
+        result = traffic_run(summary)
+        return Run({**result.figures, **cycles}, result.flaws)
 
 
 @dataclass(frozen=True)

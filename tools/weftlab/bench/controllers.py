@@ -1,12 +1,17 @@
 """Starts each controller that is measured, and says how to reach it."""
 
-from collections.abc import Callable, Mapping
+import shlex
+import socket
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 from ..engine import Engine, eal_options
 from ..lab import Lab
+from ..network import veth
 from ..paths import tool
+from ..process import run
+from ..wait import wait_for
 from .generator import Target
 
 _DOCUMENT = """\
@@ -48,24 +53,49 @@ _FIREWALL = {"rules": [
 
 
 def start_weftd(lab: Lab, composition: str, *, memif: bool, spin: bool = True,
-                config: Mapping[str, Any] | None = None,
-                started: Callable[[Engine], None] | None = None) -> Target:
+                config: Mapping[str, Any] | None = None, memory_mb: int = 512) -> Target:
     """weftd with one worker. Its lcores run on the CPUs that the caller may use."""
     settings = {"spin": spin, "limits": {"switches": 2048},
                 "modules": {} if composition == LEARNING_SWITCH else {"firewall": _FIREWALL},
                 **(config or {})}
-    if memif:
-        port = f"net_memif0,socket={lab.folder('memif')}/socket,socket-abstract=no"
+    if not memif:
         engine = Engine(lab, composition=composition, config=settings, backends="none",
-                        listen=["dpdk:0:192.0.2.1/24:6653"], eal=eal_options(f"{port},role=server"))
-        target = Target("dpdk:0:192.0.2.2/24:192.0.2.1:6653", (f"{port},role=client",))
-    else:
-        engine = Engine(lab, composition=composition, config=settings, backends="none",
-                        eal=eal_options())
-        target = Target(engine.listeners[0])
-    if started:
-        started(engine)
-    return target
+                        eal=eal_options(memory_mb=memory_mb))
+        return Target(engine.listeners[0], engine=engine)
+    port = f"net_memif0,socket={lab.folder('memif')}/socket,socket-abstract=no"
+    engine = Engine(lab, composition=composition, config=settings, backends="none",
+                    listen=["dpdk:0:192.0.2.1/24:6653"],
+                    eal=eal_options(f"{port},role=server", memory_mb=memory_mb))
+    return Target("dpdk:0:192.0.2.2/24:192.0.2.1:6653", (f"{port},role=client",), engine)
+
+
+def start_weftd_on_veth(lab: Lab, dpdk: bool) -> Target:
+    """Linux's TCP is at the other end. At this one is an af_packet port, or Linux's TCP too."""
+    near, far = lab.namespace("engine"), lab.namespace("switches")
+    veth(near, "dpdk0", far, "control")
+    far.ip("addr add 192.0.2.2/24 dev control")
+    if not dpdk:
+        near.ip("addr add 192.0.2.1/24 dev dpdk0")
+    engine = Engine(lab, composition=LEARNING_SWITCH, config={"spin": True}, backends="none",
+                    listen=["dpdk:0:192.0.2.1/24:6653" if dpdk else "tcp:192.0.2.1:6653"],
+                    eal=eal_options(*["net_af_packet0,iface=dpdk0"] * dpdk), namespace=near)
+    return Target("tcp:192.0.2.1:6653", engine=engine, namespace=far)
+
+
+def start_peer(lab: Lab, how: str) -> Target:
+    """`how` is the URI of a running controller, or a command with {port} in it."""
+    if how.startswith("tcp:"):
+        return Target(how)
+    with socket.create_server(("127.0.0.1", 0)) as spare:
+        port = spare.getsockname()[1]
+    process = lab.start("peer", shlex.split(how.replace("{port}", str(port))))
+
+    def listens() -> str:
+        process.check_running()
+        return run([tool("ss"), "-Hltn", f"sport = :{port}"]).stdout
+
+    wait_for(listens, f"'{how}' to listen")
+    return Target(f"tcp:127.0.0.1:{port}")
 
 
 def start_testcontroller(lab: Lab, *options: str) -> Target:

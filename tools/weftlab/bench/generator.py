@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ..engine import Engine
 from ..errors import LabError
 from ..lab import Lab
+from ..network import Namespace
 from ..paths import built
 from ..wait import TIMEOUT
 
@@ -19,16 +21,19 @@ class Target:
 
     uri: str
     vdevs: tuple[str, ...] = ()
+    engine: Engine | None = None  # if it is weftd
+    namespace: Namespace | None = None  # from which it is reached
 
 
 class Generator:
     """Starts weft-gen. `flags` are its own, besides --connect and --json."""
 
-    def __init__(self, lab: Lab, uri: str, flags: str, eal: Sequence[str] = ()) -> None:
+    def __init__(self, lab: Lab, uri: str, flags: str, eal: Sequence[str] = (),
+                 namespace: Namespace | None = None) -> None:
         self.process = lab.start(
             "weft-gen", [built("app/weft-gen"), *eal, *(["--"] if eal else []),
                          "--connect", uri, "--json", *flags.split()],
-            env={"RUNTIME_DIRECTORY": str(lab.folder("weft-gen"))})
+            namespace=namespace, env={"RUNTIME_DIRECTORY": str(lab.folder("weft-gen"))})
 
     def finish(self, timeout: float = TIMEOUT) -> Summary:
         """Waits for the end. Returns the JSON summary, with the exit status under "status"."""

@@ -8,12 +8,15 @@ import argparse
 import json
 import os
 import re
+import resource
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from ..errors import LabError
+from . import plot
 from .cases import Case, Run
+from .peers import against
 from .results import collect, table
 from .workloads import PLOTS, WORKLOADS
 
@@ -45,7 +48,17 @@ def read_arguments() -> argparse.Namespace:
                         metavar=("CONTROLLER", "GENERATOR"), help="where each side runs")
     parser.add_argument("--json", action="store_true", help="print JSON instead of the table")
     parser.add_argument("--plots", type=Path, metavar="DIR", help="also write SVG plots there")
+    parser.add_argument("--peer", action="append", default=[], metavar="NAME=HOW",
+                        help="one more controller: tcp:HOST:PORT if it runs, or else its command, "
+                        "with {port} for where it is to listen. May repeat.")
+    parser.add_argument("--cbench", metavar="PROGRAM",
+                        help="in bulk, also drive weftd and each --peer with this cbench")
     arguments = parser.parse_args()
+    for peer in arguments.peer:
+        if not re.fullmatch(r"[\w.-]+=(tcp:\S+:\d+|.*\{port\}.*)", peer):
+            parser.error(f"--peer '{peer}' is not NAME=tcp:HOST:PORT, or NAME=COMMAND with {{port}}")
+    if arguments.cbench and not arguments.peer:
+        parser.error("--cbench needs a --peer to compare with")
     for name in arguments.workloads:
         if name not in WORKLOADS:
             parser.error(f"unknown workload '{name}'; choose from {', '.join(WORKLOADS)}")
@@ -82,7 +95,13 @@ def write_plots(workloads: Sequence[str], runs: dict[Case, list[Run]], folder: P
 
 def main() -> int:
     arguments = read_arguments()
-    ratios = [ratio for name in dict.fromkeys(arguments.workloads) for ratio in WORKLOADS[name]]
+    # Each switch on a kernel socket takes a descriptor.
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+    sources = [WORKLOADS, *(against(name, how, arguments.cbench) for name, how in
+                            (peer.split("=", 1) for peer in arguments.peer))]
+    ratios = [ratio for name in dict.fromkeys(arguments.workloads) for source in sources
+              for ratio in source.get(name, [])]
     cases = list(dict.fromkeys(case for ratio in ratios for case in (ratio.case, ratio.base)
                                if case))
     try:
@@ -95,6 +114,11 @@ def main() -> int:
     results = collect(ratios, runs)
     if arguments.plots:
         write_plots(arguments.workloads, runs, arguments.plots)
+        rates = {name: case["median"]["answers_per_second"] for name, case in
+                 results["cases"].items() if case["median"].get("answers_per_second")}
+        if rates:
+            (arguments.plots / "rates.svg").write_text(
+                plot.bars(rates, title="PACKET_INs answered a second"))
     setup = {"processor": processor(), "cpus": arguments.cpus, "runs": arguments.runs,
              "duration": arguments.duration}
     if arguments.json:

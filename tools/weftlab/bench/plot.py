@@ -1,4 +1,4 @@
-"""Line charts and distributions as SVG text."""
+"""Line charts, bars and distributions as SVG text."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -54,6 +54,13 @@ def _text(x: float, y: float, text: str, anchor: str = "middle", more: str = "")
     return f'<text x="{x}" y="{y}" text-anchor="{anchor}"{more}>{escape(text)}</text>'
 
 
+def _begin(title: str, height: int) -> list[str]:
+    return [f'<svg xmlns="http://www.w3.org/2000/svg" width="{_WIDTH}" height="{height}" '
+            'font-family="sans-serif" font-size="12">',
+            '<rect width="100%" height="100%" fill="white"/>',
+            _text(_LEFT, 22, title, "start", ' font-size="15"')]
+
+
 def lines(series: Mapping[str, Points], *, title: str, x_label: str, y_label: str,
           log_x: bool = False, log_y: bool = False) -> str:
     """One line for each name. A logarithmic axis leaves out the points that are not positive."""
@@ -62,10 +69,7 @@ def lines(series: Mapping[str, Points], *, title: str, x_label: str, y_label: st
     every = [point for points in shown.values() for point in points]
     across = _Axis(_ticks([x for x, _ in every], log_x), log_x, _LEFT, _RIGHT)
     up = _Axis(_ticks([y for _, y in every], log_y), log_y, _BOTTOM, _TOP)
-    parts = [f'<svg xmlns="http://www.w3.org/2000/svg" width="{_WIDTH}" height="{_HEIGHT}" '
-             'font-family="sans-serif" font-size="12">',
-             '<rect width="100%" height="100%" fill="white"/>',
-             _text(_LEFT, 22, title, "start", ' font-size="15"'),
+    parts = [*_begin(title, _HEIGHT),
              _text((_LEFT + _RIGHT) / 2, _HEIGHT - 14, x_label),
              _text(-(_TOP + _BOTTOM) / 2, 18, y_label, more=' transform="rotate(-90)"')]
     for tick in across.ticks:
@@ -94,3 +98,20 @@ def cdf(samples: Mapping[str, Sequence[float]], *, title: str, x_label: str,
 
     return lines({name: curve(values) for name, values in samples.items()}, title=title,
                  x_label=x_label, y_label="share of samples", log_x=log_x)
+
+
+def bars(values: Mapping[str, float], *, title: str) -> str:
+    """One for each name, on a logarithmic axis."""
+    left, bottom = 230, _TOP + 22 * len(values)
+    across = _Axis(_ticks([min(values.values()) / 2, *values.values()], True), True, left,
+                   _WIDTH - 60)
+    parts = _begin(title, bottom + 30)
+    for tick in across.ticks:
+        parts += [f'<path d="M{across.place(tick)} {_TOP}V{bottom}" stroke="#ddd"/>',
+                  _text(across.place(tick), bottom + 18, _number(tick))]
+    for index, (name, value) in enumerate(values.items()):
+        row, end = _TOP + 11 + 22 * index, across.place(value)
+        parts += [_text(left - 8, row + 4, name, "end"),
+                  f'<path d="M{left} {row}H{end}" stroke="{_COLOURS[0]}" stroke-width="14"/>',
+                  _text(end + 4, row + 4, _number(float(f"{value:.3g}")), "start")]
+    return "\n".join([*parts, "</svg>", ""])

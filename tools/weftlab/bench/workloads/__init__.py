@@ -9,7 +9,7 @@ import importlib
 import pkgutil
 from collections.abc import Callable, Mapping, Sequence
 
-from ..cases import Ratio, Run
+from ..cases import STAGES, Ratio, Run
 
 Plotter = Callable[[Mapping[str, Sequence[Run]]], Mapping[str, str]]
 
@@ -21,6 +21,8 @@ COLUMNS = {
     "p50_us": ("p50 us", ".1f"),
     "p99_us": ("p99 us", ".1f"),
     "generator_busy": ("gen busy", ".0%"),
+    "worker_busy": ("weftd busy", ".0%"),
+    **{f"{stage}_cycles": (stage, ".0f") for stage in STAGES},
     "add_ns": ("ns/add", ",.0f"),
     "flow_mods_per_add": ("sent/add", ".2f"),
     "bytes_per_rule": ("bytes/rule", ".0f"),

@@ -1,7 +1,6 @@
 """What one more switch costs weftd and weft-proxy, for the sizing model in doc/migration.md."""
 
 import os
-import resource
 import socket
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -59,13 +58,11 @@ class Footprint:
     flags: str = f"the growth from {_FEW} to {_MANY} switches of {_HOSTS} hosts"
 
     def measure(self, cpus: Sequence[int], duration: float) -> Run:
-        _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
         (small, small_flaws), (large, large_flaws) = _engine(_FEW), _engine(_MANY)
         return Run({"engine_kib": (large - small) / (_MANY - _FEW),
                     "proxy_kib": (_proxy(_MANY) - _proxy(_FEW)) / (_MANY - _FEW)},
                    small_flaws + large_flaws)
 
 
-WORKLOADS = {"sizing": [Ratio(Footprint(), None, figure="engine_kib")]}
+WORKLOADS = {"sizing": [Ratio(Footprint(), None, most=32, figure="engine_kib")]}
 COLUMNS = {"engine_kib": ("weftd KiB", ".1f"), "proxy_kib": ("proxy KiB", ".1f")}

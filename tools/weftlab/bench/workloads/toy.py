@@ -85,8 +85,10 @@ def _read_each_second(lab: Lab, engine: Engine) -> None:
 
 
 def _start(lab: Lab, read: bool) -> Target:
-    return start_weftd(lab, LEARNING_SWITCH, memif=True, config={"toy": {"rest": _REST}},
-                       started=partial(_read_each_second, lab) if read else None)
+    target = start_weftd(lab, LEARNING_SWITCH, memif=True, config={"toy": {"rest": _REST}})
+    if read and target.engine:
+        _read_each_second(lab, target.engine)
+    return target
 
 
 _FEW = Sessions("toy-sessions/10000", "10000")
