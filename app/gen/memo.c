@@ -19,7 +19,7 @@ enum {
 
 int memo_create(struct memo *memo, uint32_t hosts)
 {
-	memo->rules = calloc(hosts, sizeof(*memo->rules));
+	memo->rules = calloc(hosts + 4, sizeof(*memo->rules));
 	return memo->rules ? 0 : -ENOMEM;
 }
 

@@ -26,7 +26,7 @@ struct memo_rule {
 };
 
 struct memo {
-	struct memo_rule *rules; /* by sending host */
+	struct memo_rule *rules; /* by sending host, and four more */
 	const struct shape *latest;
 	unsigned int shape_count;
 	struct shape shapes[MEMO_SHAPES];
@@ -49,21 +49,36 @@ static inline bool memo_has_switch(const uint8_t *msg, size_t mac_at, uint16_t s
 	return !mac_at || weft_load16(msg + mac_at + MAC_SWITCH_AT) == switch_number;
 }
 
+static inline uint64_t memo_differences(const struct memo_rule *rule, const uint8_t *msg,
+					size_t len)
+{
+	uint64_t differ = 0;
+
+	for (size_t i = 0; i < len / 8; i++) {
+		uint64_t word;
+
+		memcpy(&word, msg + 8 * i, 8);
+		differ |= (word ^ rule->words[i]) & rule->shape->compared[i];
+	}
+	return differ;
+}
+
 static inline bool memo_knows(const struct memo *memo, uint32_t host, uint16_t switch_number,
 			      const uint8_t *msg)
 {
 	const struct memo_rule *rule = &memo->rules[host];
 	const struct shape *shape = rule->shape;
-	uint64_t differ = 0;
+	uint64_t differ;
 
+	/* The hosts take turns. */
+	__builtin_prefetch(rule + 4);
+	__builtin_prefetch(&rule[4].words[8]);
 	if (!shape || shape->len != weft_of_len(msg))
 		return false;
-	for (size_t i = 0; i < shape->len / 8; i++) {
-		uint64_t word;
-
-		memcpy(&word, msg + 8 * i, 8);
-		differ |= (word ^ rule->words[i]) & shape->compared[i];
-	}
+	/* The usual lengths are spelt out, so that their loops unroll. */
+	differ = shape->len == 80    ? memo_differences(rule, msg, 80)
+		 : shape->len == 104 ? memo_differences(rule, msg, 104)
+				     : memo_differences(rule, msg, shape->len);
 	return !differ && memo_has_switch(msg, shape->dst_at, switch_number) &&
 	       memo_has_switch(msg, shape->src_at, switch_number);
 }

@@ -117,6 +117,10 @@ static unsigned int on_messages(void *arg, const uint8_t *const *messages, unsig
 	struct gen_switch *sw = arg;
 	const uint8_t version = sw->gen->options.version;
 
+	for (unsigned int i = 0, at = flow_mod_buffer_at(version); i < count; i++)
+		if (weft_of_len(messages[i]) >= at + 4)
+			__builtin_prefetch(
+				&sw->events[weft_load32(messages[i] + at) & sw->gen->slot_mask]);
 	for (unsigned int i = 0; i < count; i++) {
 		const uint8_t *msg = messages[i];
 		bool expected = weft_of_version(msg) == version && sw->state != SWITCH_HELLO;

@@ -5,6 +5,10 @@
 #ifndef WEFT_BUILTIN_HOST_CACHE_H
 #define WEFT_BUILTIN_HOST_CACHE_H
 
+#ifdef __SSE4_2__
+#include <nmmintrin.h>
+#endif
+
 #include "weft_module.h"
 
 #define HOST_CACHE_WAYS 4
@@ -53,13 +57,28 @@ static inline struct host_line *host_cache_line(const struct host_cache *cache, 
 }
 
 /* The way that has the tag, or HOST_CACHE_WAYS. It has no branch to mispredict. */
-static inline unsigned int host_line_find(const struct host_line *line, uint64_t tag)
+static inline unsigned int host_line_find_scalar(const struct host_line *line, uint64_t tag)
 {
 	unsigned int ways = 1 << HOST_CACHE_WAYS;
 
 	for (unsigned int way = 0; way < HOST_CACHE_WAYS; way++)
 		ways |= (line->tags[way] == tag) << way;
 	return __builtin_ctz(ways);
+}
+
+/* DPDK itself needs SSE4.2 on x86, so there is nothing to choose at run time. */
+static inline unsigned int host_line_find(const struct host_line *line, uint64_t tag)
+{
+#ifdef __SSE4_2__
+	const __m128i *tags = (const void *)line->tags;
+	__m128i wanted = _mm_set1_epi64x((int64_t)tag);
+	__m128i equal =
+		_mm_packs_epi32(_mm_cmpeq_epi64(tags[0], wanted), _mm_cmpeq_epi64(tags[1], wanted));
+
+	return __builtin_ctz(_mm_movemask_ps(_mm_castsi128_ps(equal)) | 1 << HOST_CACHE_WAYS);
+#else
+	return host_line_find_scalar(line, tag);
+#endif
 }
 
 static inline void host_cache_drop(struct host_cache *cache, uint64_t tag)

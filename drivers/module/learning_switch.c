@@ -4,12 +4,21 @@
 
 #include <rte_hash.h>
 #include <rte_malloc.h>
+#include <rte_prefetch.h>
 #include <rte_random.h>
 
 #include "learning_switch.h"
 
 /* A host's age is written only when it has grown by this part of `max_age`. */
 #define AGE_STEPS 16
+/* No packet can be sent there. */
+#define UNKNOWN WEFT_PORT_ANY
+
+/* Offsets in a frame. */
+enum {
+	DESTINATION = 0,
+	SOURCE = WEFT_MAC_LEN
+};
 
 static const char *const counter_names[COUNTERS] = {
 	[PACKETS] = "packets",	 [FORWARDED] = "forwarded", [FLOODED] = "flooded",
@@ -17,13 +26,20 @@ static const char *const counter_names[COUNTERS] = {
 	[MOVED] = "moved",	 [AGED] = "aged",	    [TABLE_FULL] = "table_full",
 };
 
-static struct host_key key_of(const struct weft_event *event, size_t offset)
-{
-	uint64_t word = 0;
+/* What is to be looked up for one address of a packet. */
+struct probe {
+	uint64_t tag;
+	const struct host_line *line;
+};
 
-	if (WEFT_LIKELY(event->packet.len >= WEFT_ETH_LEN))
-		memcpy(&word, event->packet.data + offset, sizeof(word));
-	return (struct host_key){word & htobe64(~UINT64_C(0xffff)), event->switch_index};
+/* The packet is no runt. */
+static struct host_key key_of(const struct weft_of_packet_in *packet, size_t offset,
+			      uint32_t switch_index)
+{
+	uint64_t word;
+
+	memcpy(&word, packet->data + offset, sizeof(word));
+	return (struct host_key){word & htobe64(~UINT64_C(0xffff)), switch_index};
 }
 
 static uint64_t tag_of(const struct host_key *key)
@@ -31,24 +47,43 @@ static uint64_t tag_of(const struct host_key *key)
 	return host_tag(key->mac, key->switch_index);
 }
 
-__attribute__((noinline)) static bool look_up_slowly(struct learning *ls, struct host_key key,
-						     union sighting *seen)
+static inline struct probe prefetch(const struct learning *ls, struct host_key key)
 {
-	if (rte_hash_lookup_data(ls->hosts.hash, &key, &seen->data) < 0)
-		return false;
-	host_cache_put(&ls->cache, tag_of(&key), *seen);
-	return true;
+	struct probe probe = {tag_of(&key), host_cache_line(&ls->cache, tag_of(&key))};
+
+	/* GCC drops a function that does nothing but __builtin_prefetch(). */
+	rte_prefetch0(probe.line);
+	return probe;
 }
 
-static inline bool look_up(struct learning *ls, struct host_key key, const struct host_line *line,
-			   union sighting *seen)
+static void learning_expect(const void *state, uint32_t switch_index,
+			    const struct weft_of_packet_in *packet)
 {
-	unsigned int way = host_line_find(line, tag_of(&key));
+	if (packet->len < WEFT_ETH_LEN)
+		return;
+	prefetch(state, key_of(packet, DESTINATION, switch_index));
+	prefetch(state, key_of(packet, SOURCE, switch_index));
+}
 
-	if (WEFT_UNLIKELY(way == HOST_CACHE_WAYS))
-		return look_up_slowly(ls, key, seen);
-	*seen = line->seen[way];
-	return true;
+__attribute__((noinline)) static union sighting
+look_up_slowly(struct learning *ls, const struct weft_event *event, size_t offset)
+{
+	struct host_key key = key_of(&event->packet, offset, event->switch_index);
+	union sighting seen;
+
+	if (rte_hash_lookup_data(ls->hosts.hash, &key, &seen.data) < 0)
+		return (union sighting){.port = UNKNOWN};
+	host_cache_put(&ls->cache, tag_of(&key), seen);
+	return seen;
+}
+
+static inline union sighting look_up(struct learning *ls, const struct weft_event *event,
+				     size_t offset, struct probe probe)
+{
+	unsigned int way = host_line_find(probe.line, probe.tag);
+
+	return WEFT_LIKELY(way < HOST_CACHE_WAYS) ? probe.line->seen[way]
+						  : look_up_slowly(ls, event, offset);
 }
 
 static void forget(struct learning *ls, struct host *host)
@@ -163,37 +198,41 @@ static void learning_packets(void *state, struct weft_event *const *events, unsi
 	struct learning *ls = state;
 	uint32_t second = events[0]->now / WEFT_SECOND;
 	uint32_t max_age = ls->config->max_age;
-	const struct host_line *lines[WEFT_MODULE_BATCH][2];
+	struct probe destinations[WEFT_MODULE_BATCH];
+	struct probe sources[WEFT_MODULE_BATCH];
 	unsigned int forwarded = 0;
 
 	/* Between batches alone, so that the lines stay where they are found here. */
 	host_cache_grow(&ls->cache, ls->hosts.count);
 	for (unsigned int i = 0; i < count; i++) {
-		for (unsigned int side = 0; side < 2; side++) {
-			struct host_key key = key_of(events[i], side * WEFT_MAC_LEN);
+		const struct weft_of_packet_in *packet = &events[i]->packet;
 
-			lines[i][side] = host_cache_line(&ls->cache, tag_of(&key));
-			__builtin_prefetch(lines[i][side]);
+		if (WEFT_UNLIKELY(packet->len < WEFT_ETH_LEN)) {
+			sources[i] = destinations[i] = (struct probe){0};
+			continue;
 		}
+		sources[i] = prefetch(ls, key_of(packet, SOURCE, events[i]->switch_index));
+		destinations[i] =
+			prefetch(ls, key_of(packet, DESTINATION, events[i]->switch_index));
 	}
 	for (unsigned int i = 0; i < count; i++) {
 		struct weft_event *event = events[i];
-		struct host_key source = key_of(event, WEFT_MAC_LEN);
 		uint32_t in_port = event->packet.in_port;
 		union sighting seen;
 
-		if (WEFT_UNLIKELY(event->packet.len < WEFT_ETH_LEN)) {
+		if (WEFT_UNLIKELY(!sources[i].line)) {
 			drop(ls, event, RUNTS);
 			continue;
 		}
-		if (WEFT_UNLIKELY(!look_up(ls, source, lines[i][1], &seen) ||
-				  seen.port != in_port ||
+		seen = look_up(ls, event, SOURCE, sources[i]);
+		if (WEFT_UNLIKELY(seen.port != in_port ||
 				  second - seen.second > max_age / AGE_STEPS))
-			learn(ls, event, source, second);
+			learn(ls, event, key_of(&event->packet, SOURCE, event->switch_index),
+			      second);
 
 		/* Multicast addresses are never learned, so they are flooded too. */
-		if (!look_up(ls, key_of(event, 0), lines[i][0], &seen) ||
-		    (int32_t)(second - seen.second) >= (int32_t)max_age) {
+		seen = look_up(ls, event, DESTINATION, destinations[i]);
+		if (seen.port == UNKNOWN || (int32_t)(second - seen.second) >= (int32_t)max_age) {
 			flood(ls, event);
 		} else if (WEFT_UNLIKELY(seen.port == in_port)) {
 			drop(ls, event, FILTERED);
@@ -353,5 +392,6 @@ const struct weft_module_class weft_builtin_learning = {
 	.event = learning_event,
 	.tick = learning_tick,
 	.counters = learning_counters,
+	.expect = learning_expect,
 };
 WEFT_MODULE(weft_builtin_learning)

@@ -17,6 +17,11 @@ struct weft_blocks {
 
 struct weft_blocks *weft_blocks_create(size_t bytes, struct weft_error *err)
 {
+	return weft_blocks_create_more(bytes, 0, err);
+}
+
+struct weft_blocks *weft_blocks_create_more(size_t bytes, unsigned int kept, struct weft_error *err)
+{
 	static unsigned int serial;
 	struct weft_blocks *blocks = calloc(1, sizeof(*blocks));
 
@@ -25,7 +30,8 @@ struct weft_blocks *weft_blocks_create(size_t bytes, struct weft_error *err)
 		return NULL;
 	}
 	for (size_t i = 0; i < WEFT_DIM(sizes); i++) {
-		unsigned int count = RTE_MAX(bytes / WEFT_DIM(sizes) / sizes[i], (size_t)4);
+		unsigned int count = RTE_MAX(bytes / WEFT_DIM(sizes) / sizes[i], (size_t)4) +
+				     (i == 1 ? kept : 0);
 		/* The lcores' caches together must not be able to hide much of the pool. */
 		unsigned int cache = RTE_MIN(count / (8 * rte_lcore_count()), 128U);
 		char name[RTE_MEMPOOL_NAMESIZE];

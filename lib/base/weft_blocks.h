@@ -14,6 +14,9 @@ struct weft_blocks;
 
 /* `bytes` is shared evenly among the sizes. Needs the EAL. Returns NULL with `err` set. */
 struct weft_blocks *weft_blocks_create(size_t bytes, struct weft_error *err);
+/* With `kept` more of 2 KiB, for those that are held for long. */
+struct weft_blocks *weft_blocks_create_more(size_t bytes, unsigned int kept,
+					    struct weft_error *err);
 void weft_blocks_destroy(struct weft_blocks *blocks);
 
 /* A cache-aligned block of at least `len` bytes, or NULL if none is left. */

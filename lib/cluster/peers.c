@@ -163,7 +163,7 @@ static void closed(struct weft_stream *stream, int error)
 	peer->error = error ? error : -ECONNRESET;
 }
 
-static const struct weft_stream_handler handler = {opened, received, drained, closed};
+static const struct weft_stream_handler handler = {opened, received, drained, closed, NULL};
 
 struct peer *peer_reach(const char *uri, struct weft_error *err)
 {

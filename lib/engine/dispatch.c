@@ -325,6 +325,17 @@ static struct route *direct_route(const struct weft_session *session)
 	return &worker->routes[__builtin_ctzll(session->slots)];
 }
 
+void dispatch_expect(const struct weft_session *session, const uint8_t *message)
+{
+	const struct route *route = session->state == SESSION_UP ? direct_route(session) : NULL;
+	struct weft_of_packet_in packet;
+
+	if (route && route->link && route->link->ops->expect &&
+	    weft_of_packet_in_decode(message, &packet) == WEFT_OF_OK)
+		route->link->ops->expect(route->link, session->worker->index, session->index,
+					 &packet);
+}
+
 /* An event that could not be kept is given up. */
 static bool was_kept(struct transaction *transaction)
 {

@@ -176,7 +176,9 @@ static int engine_init(struct weft_engine *engine, const struct weft_engine_para
 	engine->wake_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
 	if (engine->wake_fd < 0)
 		return weft_fail(err, -errno, "cannot make an eventfd: %s", strerror(errno));
-	engine->blocks = weft_blocks_create(params->buffer_memory * engine->worker_count, err);
+	/* Each switch keeps its FEATURES_REPLY. */
+	engine->blocks = weft_blocks_create_more(params->buffer_memory * engine->worker_count,
+						 params->max_switches * engine->worker_count, err);
 	engine->net = engine->blocks ? weft_net_create(&net, err) : NULL;
 	if (!engine->net)
 		return -ENOMEM;

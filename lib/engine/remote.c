@@ -1,6 +1,6 @@
 /* Calls to modules that answer later: their transaction numbers, fences, quiet times and deadlines.
  */
-#include <rte_common.h>
+#include <rte_prefetch.h>
 
 #include "worker.h"
 
@@ -162,9 +162,9 @@ static void prefetch_later_calls(const struct weft_worker *worker, uint32_t nxid
 	const struct job *near = worker->calls[(nxid + PREFETCH_AHEAD) & worker->call_mask];
 
 	if (far)
-		__builtin_prefetch(&far->home);
+		rte_prefetch0(&far->home);
 	for (size_t at = 0; near && at < PREFETCH_BYTES; at += RTE_CACHE_LINE_SIZE)
-		__builtin_prefetch((const char *)near->home + at);
+		rte_prefetch0((const char *)near->home + at);
 }
 
 static void finish(struct job *job, bool failed)

@@ -241,7 +241,17 @@ static void closed(struct weft_stream *stream, int error)
 	session_close(session, error ? strerrordesc_np(-error) : "by the switch");
 }
 
+static void expect(const struct weft_stream *stream, const uint8_t *data, size_t len)
+{
+	const struct weft_session *session = stream->user;
+
+	if (session && len >= WEFT_OF_HEADER_LEN && weft_of_len(data) <= len &&
+	    is_packet_in(session, data))
+		dispatch_expect(session, data);
+}
+
 const struct weft_stream_handler session_handler = {
+	.expect = expect,
 	.opened = opened,
 	.received = received,
 	.drained = drained,

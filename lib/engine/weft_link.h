@@ -43,6 +43,8 @@ struct weft_link_ops {
 			struct weft_event *const *events, unsigned int count);
 	void (*event)(struct weft_link *link, unsigned int worker, struct weft_event *event);
 	void (*tick)(struct weft_link *link, unsigned int worker, uint64_t now);
+	void (*expect)(struct weft_link *link, unsigned int worker, uint32_t switch_index,
+		       const struct weft_of_packet_in *packet);
 
 	/* A module elsewhere. Returns false if there is no room. */
 	bool (*send)(struct weft_link *link, struct weft_worker *worker,

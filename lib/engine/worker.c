@@ -4,6 +4,7 @@
 #include <rte_rcu_qsbr.h>
 
 #include "weft_eal.h"
+#include "weft_linger.h"
 #include "worker.h"
 
 #define TICK (50 * WEFT_MS)
@@ -204,14 +205,15 @@ int worker_main(void *arg)
 {
 	struct weft_worker *worker = arg;
 	struct weft_engine *engine = worker->engine;
-	uint64_t worked = 0;
+	struct weft_linger linger = {0};
 
 	worker->mark = rte_rdtsc();
 	worker->lines_left = LINES_AT_ONCE;
 	while (!worker->stop_by || (worker->open && worker->now < worker->stop_by)) {
-		if (run_once(worker))
-			worked = worker->now;
-		else if (!worker->params.spin && worker->now - worked > SPIN_TIME)
+		bool worked = run_once(worker);
+
+		if (!worker->params.spin &&
+		    weft_linger_is_over(&linger, worked, worker->now, SPIN_TIME))
 			rest(worker);
 	}
 	close_all(worker);

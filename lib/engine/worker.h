@@ -481,6 +481,8 @@ bool dispatch_has_room(const struct weft_session *session);
 /* Takes the run of PACKET_INs at the start of `messages`, as far as there is room. */
 unsigned int dispatch_packets(struct weft_session *session, const uint8_t *const *messages,
 			      unsigned int count);
+/* Lets a native module prefetch for what looks like a PACKET_IN. */
+void dispatch_expect(const struct weft_session *session, const uint8_t *message);
 /* `flow` and `unknown` are what conditions can read of the event. Both need room. */
 void dispatch_notice(struct weft_session *session, const uint8_t *message,
 		     enum weft_event_type type, const struct weft_flow *flow, uint64_t unknown,

@@ -77,6 +77,13 @@ struct weft_module_class {
 	 * while the worker does, so keep them with weft_count() and read them with weft_counted().
 	 */
 	void (*counters)(const void *state, weft_counter_fn *report, void *arg);
+
+	/*
+	 * Such a packet will probably come in a moment, in a batch too small to hide the wait for
+	 * memory. The module may prefetch what it would look up, and do nothing else.
+	 */
+	void (*expect)(const void *state, uint32_t switch_index,
+		       const struct weft_of_packet_in *packet);
 };
 
 /*

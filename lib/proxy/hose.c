@@ -124,7 +124,7 @@ static void connected(struct weft_stream *stream)
 
 struct weft_stream_handler hose_handler(void (*opened)(struct weft_stream *stream))
 {
-	return (struct weft_stream_handler){opened, received, drained, closed};
+	return (struct weft_stream_handler){opened, received, drained, closed, NULL};
 }
 
 static struct hose *create(const struct hose_kind *kind, void *user)
@@ -163,7 +163,8 @@ struct hose *hose_adopt(struct weft_stream *stream, const struct hose_kind *kind
 
 struct hose *hose_dial(struct weft_target *target, const struct hose_kind *kind, void *user)
 {
-	static const struct weft_stream_handler handler = {connected, received, drained, closed};
+	static const struct weft_stream_handler handler = {connected, received, drained, closed,
+							   NULL};
 	struct hose *hose = create(kind, user);
 
 	if (hose)

@@ -49,6 +49,8 @@ struct weft_stream_handler {
 	 * stream must not be used after this returns.
 	 */
 	void (*closed)(struct weft_stream *stream, int error);
+	/* Such bytes will probably be received in a moment. It may only prefetch, and be NULL. */
+	void (*expect)(const struct weft_stream *stream, const uint8_t *data, size_t len);
 };
 
 struct weft_stream {

@@ -6,6 +6,7 @@
 #include "stack.h"
 
 #define BATCH 32
+#define SHORT_SEGMENT 400
 #define VLAN_ID_MASK 0xfff
 #define ECHO_HEADER_LEN 8
 #define ICMP_ECHO_REQUEST 8
@@ -210,6 +211,29 @@ static inline bool parse(struct weft_tcp *tcp, const struct rte_mbuf *frame, con
 	return false;
 }
 
+/* A long segment brings enough work of its own to hide the wait for memory. */
+static void hint(const struct weft_tcp *tcp, const struct packet *packets, void *const *conns,
+		 uint64_t found)
+{
+	struct weft_tcp_hint hints[BATCH];
+	unsigned int count = 0;
+
+	WEFT_FOREACH_BIT(i, found) {
+		struct weft_tcp_conn *conn = conns[i];
+
+		/* What this segment acknowledges is about to be freed. */
+		if (conn->head) {
+			rte_prefetch0(conn->head);
+			rte_prefetch0(RTE_PTR_ADD(conn->head, RTE_CACHE_LINE_SIZE));
+		}
+		if (conn->owned && packets[i].len && packets[i].len <= SHORT_SEGMENT)
+			hints[count++] =
+				(struct weft_tcp_hint){conn, packets[i].data, packets[i].len};
+	}
+	if (count > 1)
+		tcp->params.events.expect(hints, count);
+}
+
 static void run_segments(struct weft_tcp *tcp, const struct packet *packets, unsigned int count)
 {
 	unsigned int version = tcp->table_version;
@@ -227,6 +251,8 @@ static void run_segments(struct weft_tcp *tcp, const struct packet *packets, uns
 		     at += RTE_CACHE_LINE_SIZE)
 			rte_prefetch0(RTE_PTR_ADD(conns[i], at));
 	}
+	if (count > 1 && tcp->params.events.expect)
+		hint(tcp, packets, conns, found);
 	for (unsigned int i = 0; i < count; i++) {
 		bool known = found & WEFT_BIT(i);
 

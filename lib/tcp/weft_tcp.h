@@ -41,6 +41,13 @@ struct weft_tcp_flow {
 };
 
 /* Called from weft_tcp_input() and weft_tcp_tick(). They may use or end any connection. */
+/* The bytes may be out of order, or never be given to `received`. */
+struct weft_tcp_hint {
+	struct weft_tcp_conn *conn;
+	const uint8_t *data;
+	size_t len;
+};
+
 struct weft_tcp_events {
 	/* `listener` is what weft_tcp_listen() was given, or NULL after weft_tcp_connect(). */
 	void (*opened)(void *context, struct weft_tcp_conn *conn, const void *listener);
@@ -54,6 +61,8 @@ struct weft_tcp_events {
 	void (*closed)(struct weft_tcp_conn *conn, int error);
 	/* Whether a flow's frames would reach this stack. NULL if all do. */
 	bool (*steered_here)(void *context, const struct weft_tcp_flow *flow);
+	/* For prefetching: a burst has brought these short segments. May be NULL. */
+	void (*expect)(const struct weft_tcp_hint *hints, unsigned int count);
 };
 
 struct weft_tcp_params {

@@ -173,7 +173,8 @@ static void closed(struct weft_stream *stream, int error)
 	free(stream->user);
 }
 
-static const struct weft_stream_handler handler = {opened, received, weft_stream_resume, closed};
+static const struct weft_stream_handler handler = {opened, received, weft_stream_resume, closed,
+						   NULL};
 
 static int run(WEFT_UNUSED void *arg)
 {

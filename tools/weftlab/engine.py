@@ -16,9 +16,10 @@ from .wait import wait_for
 
 
 def eal_options(*vdevs: str, lcores: int = 2, memory_mb: int = 512) -> list[str]:
-    """EAL options that need neither hugepages nor a NIC. The lcores float over our CPUs."""
+    """EAL options for no NIC, nor hugepages unless WEFT_HUGEPAGES is set. The lcores float."""
     cpus = ",".join(map(str, sorted(os.sched_getaffinity(0))))
-    return ["--no-huge", "--no-pci", "--no-shconf", "-m", str(memory_mb),
+    pages = ["--in-memory"] if os.environ.get("WEFT_HUGEPAGES") else ["--no-huge", "--no-shconf"]
+    return [*pages, "--no-pci", "-m", str(memory_mb),
             "--lcores", f"(0-{lcores - 1})@({cpus})", *(f"--vdev={vdev}" for vdev in vdevs)]
 
 

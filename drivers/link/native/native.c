@@ -36,7 +36,17 @@ static void give_tick(struct weft_link *link, unsigned int worker, uint64_t now)
 		native->module->tick(native->states[worker], now);
 }
 
+static void give_hint(struct weft_link *link, unsigned int worker, uint32_t switch_index,
+		      const struct weft_of_packet_in *packet)
+{
+	const struct weft_native *native = native_of(link);
+
+	if (native->module->expect)
+		native->module->expect(native->states[worker], switch_index, packet);
+}
+
 static const struct weft_link_ops ops = {
+	.expect = give_hint,
 	.packets = give_packets,
 	.event = give_event,
 	.tick = give_tick,

@@ -1,6 +1,9 @@
 /* A stream over a TCP connection: its window is the free end of the newest transmit mbuf. */
 #include "dpdk.h"
 
+/* An owner keeps what it needs for each message this near the start of its state. */
+#define USER_PREFETCH 448
+
 _Static_assert(sizeof(struct stream) <= WEFT_TCP_OWNER_SIZE, "a stream lives in its connection");
 _Static_assert(WEFT_STREAM_RESERVE_MAX <= WEFT_TCP_RESERVE_MAX, "TCP keeps the stream's promise");
 
@@ -212,7 +215,21 @@ static void on_closed(struct weft_tcp_conn *conn, int error)
 	close_window(base);
 }
 
+static void on_expect(const struct weft_tcp_hint *hints, unsigned int count)
+{
+	for (unsigned int i = 0; i < count; i++)
+		for (size_t at = 0; at < USER_PREFETCH; at += RTE_CACHE_LINE_SIZE)
+			__builtin_prefetch(RTE_PTR_ADD(base_of(hints[i].conn)->user, at));
+	for (unsigned int i = 0; i < count; i++) {
+		const struct weft_stream *base = base_of(hints[i].conn);
+
+		if (base->handler->expect)
+			base->handler->expect(base, hints[i].data, hints[i].len);
+	}
+}
+
 const struct weft_tcp_events dpdk_stream_events = {
+	.expect = on_expect,
 	.opened = on_opened,
 	.received = on_received,
 	.acked = on_acked,

@@ -1,4 +1,5 @@
-tests = ['firewall', 'learning_switch', 'monitor', 'nat', 'registry', 'router']
+tests = ['host_cache',
+         'firewall', 'learning_switch', 'monitor', 'nat', 'registry', 'router']
 sources = files('host.c', '../packet/frames.c')
 
 module_paths = ['-DEXAMPLE_MODULE="@0@"'.format(example_module.full_path())]

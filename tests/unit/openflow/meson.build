@@ -1,5 +1,5 @@
 tests = ['actions', 'data_set', 'fit', 'matches', 'messages', 'numbers', 'session', 'statistics',
-         'translate', 'widen']
+         'stencil', 'translate', 'widen']
 sources = files('draw.c', 'hex.c', 'recode.c')
 deps = ['openflow']
 

@@ -70,7 +70,8 @@ static void on_closed(struct weft_stream *stream, int error)
 	rig.closed++;
 }
 
-const struct weft_stream_handler rig_handler = {on_opened, on_received, on_drained, on_closed};
+const struct weft_stream_handler rig_handler = {on_opened, on_received, on_drained, on_closed,
+						NULL};
 
 void rig_create(unsigned int pollers, unsigned int max_streams)
 {

@@ -87,7 +87,8 @@ static void start(unsigned int index)
 	struct end *end = &ends[index];
 	struct weft_error err;
 
-	params.events = (struct weft_tcp_events){on_opened, on_received, on_acked, on_closed, NULL};
+	params.events =
+		(struct weft_tcp_events){on_opened, on_received, on_acked, on_closed, NULL, NULL};
 	params.context = end;
 	params.mac[5] += index;
 	params.mtu = chance(50) ? 1500 : 576 + random() % 900;

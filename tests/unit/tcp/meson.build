@@ -1,3 +1,4 @@
-tests = ['close', 'handshake', 'lossy_link', 'network', 'receive', 'recovery', 'send']
+tests = ['checksum', 'close', 'handshake', 'lossy_link', 'network', 'receive', 'recovery',
+         'send']
 sources = files('frames.c', 'rig.c')
 deps = ['tcp']

@@ -211,7 +211,8 @@ static void make_identity(int fd)
 	EVP_PKEY_free(key);
 }
 
-static const struct weft_stream_handler owner = {on_opened, on_received, on_drained, on_closed};
+static const struct weft_stream_handler owner = {on_opened, on_received, on_drained, on_closed,
+						 NULL};
 
 int rig_set_up(void **state)
 {

@@ -12,6 +12,8 @@ from ...wait import wait_for
 from ..cases import Ratio, Run, pinned
 from .native import SCATTERED_MEMIF
 
+_START = "start tx_first 8\n"  # so that half a ring of frames goes round
+
 
 @dataclass(frozen=True)
 class Testpmd:
@@ -35,7 +37,7 @@ class Testpmd:
             with pinned(cpus[0]):
                 server = self._start(lab, f"{port},role=server")
             with pinned(cpus[1]):
-                self._start(lab, f"{port},role=client", "--tx-first")
+                self._start(lab, f"{port},role=client", f"--cmdline-file={lab.write('start', _START)}")
 
             def sent() -> int:
                 return int(server.query("/ethdev/stats,0")["opackets"])
