@@ -28,6 +28,7 @@ known = {
     'zmq': dependency('libzmq', include_type: 'system'),
     'openssl': dependency('openssl', version: '>= 3.0', include_type: 'system'),
     'curl': dependency('libcurl', include_type: 'system'),
+    'pcap': dependency('libpcap', include_type: 'system'),
     'dl': dependency('dl'),
     'm': cc.find_library('m'),
     'threads': dependency('threads'),
@@ -37,4 +38,7 @@ subdir('lib')
 subdir('drivers')
 subdir('app')
 subdir('config')
-subdir('tests')
+subdir('doc')
+if get_option('tests')
+    subdir('tests')
+endif

@@ -7,6 +7,7 @@ apps = {
     'proxy': 'weft-proxy',
 }
 
+programs = {}
 foreach folder, name : apps
     sources = []
     deps = []
@@ -16,7 +17,8 @@ foreach folder, name : apps
     foreach dep : deps
         needs += known[dep]
     endforeach
-    executable(name, sources, dependencies: needs, export_dynamic: true, install: true)
+    programs += {name: executable(name, sources, dependencies: needs, export_dynamic: true,
+                                  install: true)}
 endforeach
 
 # weftd looks for weft-osken beside itself, here and once installed.
@@ -27,5 +29,6 @@ run_command('ln', '-sfn', os_ken / 'weft-osken', meson.current_build_dir() / 'we
 install_subdir(os_ken, install_dir: os_ken_home, strip_directory: true,
     exclude_directories: 'weft_osken/__pycache__')
 foreach name : ['weft-osken', 'weft-osken-shim']
+    programs += {name: files(os_ken / name)}
     install_symlink(name, install_dir: get_option('bindir'), pointing_to: os_ken_home / name)
 endforeach

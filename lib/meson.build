@@ -13,6 +13,7 @@ libraries = [
     'engine',
     'toy',
     'control',
+    'inspect',
     'model',
     'proxy',
     'cluster',

@@ -31,7 +31,7 @@ struct command {
 	const char *help;
 	unsigned int least;
 	unsigned int most;
-	/* `words` ends with NULL. Returns what --json prints. */
+	/* `words` ends with NULL. Returns what --json prints, or JSON's null for nothing. */
 	json_t *(*run)(char *const *words);
 	/* Prints that for people. NULL if success needs no words. */
 	void (*show)(const json_t *result);
@@ -55,6 +55,17 @@ _Noreturn void quit(enum status status, const char *format, ...) WEFT_PRINTF(2, 
 		command_add(&command);                                          \
 	}
 
+/* words.c. The caller frees each string. */
+char *join_words(char *const *words, char separator);
+/* The engine has another working directory. Links stay, so that a reload follows them anew. */
+char *absolute_path(const char *path);
+uint64_t number_of(const char *word, const char *what, uint64_t least, uint64_t most);
+/* From then on SIGINT and SIGTERM only make pause_for() return false. */
+void catch_interrupts(void);
+bool pause_for(unsigned int milliseconds);
+/* For a command that prints as it goes: one line of JSON, or else what `show` makes of it. */
+void print_item(const json_t *item, void (*show)(const json_t *item));
+
 /* link.c. A request is a telemetry command, with its parameters after a comma. */
 /* NULL if the engine turns it down. `parameter` may be NULL. */
 json_t *ask(const char *command, const char *parameter);
@@ -64,8 +75,10 @@ json_t *demand(const char *command, const char *parameter, const char *refusal);
 json_t *demand_all(const char *command, const char *refusal);
 /* For a command that answers "ok" or "error: ..." once it is done, however long that takes. */
 json_t *act(const char *command, const char *const *parameters);
-/* Whether the last reply was so long that DPDK may have left something out. */
-bool reply_was_full(void);
+/* For a command that answers with JSON text in pages, or with "error: ...". */
+json_t *demand_text(const char *command, const char *parameter);
+/* Ends the program if `reply` is "error: ...". */
+json_t *unless_error(json_t *reply);
 
 /* show.c. Whatever is not printable ASCII is printed as '?'. */
 void make_printable(char *text);
@@ -73,6 +86,8 @@ void make_printable(char *text);
 const char *text_of(const json_t *object, const char *key);
 /* An array of the members of `object` that are objects. It takes `object`. */
 json_t *rows_of(json_t *object);
+void show_json(const json_t *value);
+void show_line(const char *format, ...) WEFT_PRINTF(1, 2);
 /* One member a line. */
 void show_record(const json_t *object);
 /* `rows` is an array of objects, and `keys` ends with NULL. A column that no row has is left out.
@@ -82,7 +97,9 @@ void show_table(const json_t *rows, const char *const *keys);
 /* complete.c: prints what the last of `words`, which start with a command, may become. */
 void complete(char *const *words, unsigned int count);
 
-/* switches.c and cluster.c */
+/* modules.c, topology.c, switches.c and cluster.c */
+json_t *module_rows(void);
+json_t *topology_read(void);
 json_t *switch_choices(unsigned int index);
 json_t *cluster_members(void);
 /* The member that has a switch, as a string, or NULL. */

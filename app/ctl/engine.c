@@ -1,6 +1,4 @@
 /* The engine as a whole: what it is, its composition, its log, and any telemetry command. */
-#include <errno.h>
-#include <stdio.h>
 #include <stdlib.h>
 
 #include "ctl.h"
@@ -10,20 +8,25 @@ static json_t *run_info(char *const *words WEFT_UNUSED)
 	return demand("/weft/info", NULL, NULL);
 }
 
-/* The engine has another working directory. Links stay, so that a reload follows them anew. */
 static json_t *run_load(char *const *words)
 {
-	bool relative = words[0] && words[0][0] != '/';
-	char *folder = relative ? realpath(".", NULL) : NULL;
-	char *path = NULL;
-	json_t *outcome;
+	char *path = words[0] ? absolute_path(words[0]) : NULL;
+	json_t *outcome = act("/weft/composition/load", (const char *[]){path, NULL});
 
-	if (relative && (!folder || asprintf(&path, "%s/%s", folder, words[0]) < 0))
-		quit(STATUS_REFUSED, "cannot find the working directory: %s", strerror(errno));
-	outcome = act("/weft/composition/load", (const char *[]){path ? path : words[0], NULL});
-	free(folder);
 	free(path);
 	return outcome;
+}
+
+static json_t *run_health(char *const *words WEFT_UNUSED)
+{
+	json_t *health = demand_text("/weft/health", NULL);
+	const json_t *first = json_array_get(json_object_get(health, "problems"), 0);
+
+	print_item(health, show_record);
+	if (first)
+		quit(STATUS_REFUSED, "%s", json_string_value(first));
+	json_decref(health);
+	return json_null();
 }
 
 static json_t *run_log_level(char *const *words)
@@ -41,12 +44,6 @@ static json_t *run_query(char *const *words)
 	return demand(words[0], words[1], NULL);
 }
 
-static void show_query(const json_t *result)
-{
-	json_dumpf(result, stdout, JSON_INDENT(2) | JSON_ENSURE_ASCII | JSON_ENCODE_ANY);
-	putchar('\n');
-}
-
 static json_t *query_choices(unsigned int index)
 {
 	return index == 0 ? ask("/", NULL) : NULL;
@@ -54,11 +51,12 @@ static json_t *query_choices(unsigned int index)
 
 COMMAND(run_info, .name = "info", .help = "the version, the listeners and the composition",
 	.show = show_record)
+COMMAND(run_health, .name = "health", .help = "fails if a worker is stalled, or a module down")
 COMMAND(run_load, .name = "load", .arguments = "[FILE]", .most = 1,
 	.help = "replace the composition, or read its file again")
 COMMAND(run_log_level, .name = "log-level", .arguments = "[LEVEL]", .most = 1,
 	.help = "show or set it: error, warning, info or debug", .show = show_record,
 	.choices = level_choices)
 COMMAND(run_query, .name = "query", .arguments = "COMMAND [PARAMETER]", .least = 1, .most = 2,
-	.help = "any telemetry command, DPDK's own too; / lists them", .show = show_query,
+	.help = "any telemetry command, DPDK's own too; / lists them", .show = show_json,
 	.choices = query_choices)

@@ -7,24 +7,25 @@
 #include <unistd.h>
 
 #include "ctl.h"
+#include "weft_buffer.h"
 
 #define DEFAULT_TIMEOUT 10
 #define REQUEST_LEN 1024
 #define GREETING_LEN 1024
 #define LONGEST_REPLY (16 << 20)
-/* No one item of a listing is longer. */
-#define ITEM_LEN 2048
 
 static struct sockaddr_un address = {.sun_family = AF_UNIX};
 static int fd = -1;
 static size_t reply_room;
-static size_t reply_len;
 
-/* Where the EAL puts its files. */
+/* Where the EAL puts its files. The second is that of the systemd unit, while it runs. */
 static const char *runtime_folder(void)
 {
-	return getenv("RUNTIME_DIRECTORY")
-		       ?: getuid() == 0 ? "/var/run" : getenv("XDG_RUNTIME_DIR") ?: "/tmp";
+	if (getenv("RUNTIME_DIRECTORY"))
+		return getenv("RUNTIME_DIRECTORY");
+	if (access("/run/weft/dpdk", X_OK) == 0)
+		return "/run/weft";
+	return getuid() == 0 ? "/var/run" : getenv("XDG_RUNTIME_DIR") ?: "/tmp";
 }
 
 static void find_socket(void)
@@ -79,7 +80,6 @@ static json_t *receive(size_t room, const char *if_closed)
 		quit(STATUS_NO_ANSWER, "the engine at %s %s", address.sun_path,
 		     len < 0 && errno == EAGAIN ? "has not answered in time; see --timeout"
 						: if_closed);
-	reply_len = len;
 	value = parse(text, len);
 	free(text);
 	if (!json_is_object(value))
@@ -184,30 +184,50 @@ json_t *demand_all(const char *command, const char *refusal)
 	return all;
 }
 
-json_t *act(const char *command, const char *const *parameters)
+json_t *unless_error(json_t *reply)
 {
 	static const char label[] = "error: ";
-	char joined[2 * REQUEST_LEN] = "";
-	const char *outcome;
-	size_t len = 0;
-	json_t *reply;
+	const char *text = json_string_value(reply);
 
-	for (; *parameters && len < REQUEST_LEN; parameters++)
-		len += snprintf(joined + len, sizeof(joined) - len, "%s%s", len ? "," : "",
-				*parameters);
-	reply = exchange(command, joined, 0);
-	outcome = json_string_value(reply);
-	if (!outcome)
-		quit(STATUS_NO_ANSWER, "the program at %s is stopping, or does not know %s",
-		     address.sun_path, command);
-	if (strcmp(outcome, "ok") != 0)
-		quit(STATUS_REFUSED, "%s",
-		     strncmp(outcome, label, strlen(label)) == 0 ? outcome + strlen(label)
-								 : outcome);
+	if (text && strncmp(text, label, strlen(label)) == 0)
+		quit(STATUS_REFUSED, "%s", text + strlen(label));
 	return reply;
 }
 
-bool reply_was_full(void)
+json_t *demand_text(const char *command, const char *parameter)
 {
-	return reply_len + ITEM_LEN > reply_room;
+	json_t *page = unless_error(demand(command, parameter, NULL));
+	struct weft_buffer text = {0};
+	json_t *value;
+
+	while (page) {
+		const json_t *pieces = json_object_get(page, "json");
+		json_int_t next = json_integer_value(json_object_get(page, "next"));
+		char ticket[24];
+
+		for (size_t i = 0; i < json_array_size(pieces); i++)
+			weft_buffer_put(&text, json_string_value(json_array_get(pieces, i)),
+					json_string_length(json_array_get(pieces, i)));
+		json_decref(page);
+		snprintf(ticket, sizeof(ticket), "%lld", next);
+		page = next ? unless_error(demand("/weft/next", ticket, NULL)) : NULL;
+	}
+	value = json_loadb((const char *)text.memory, weft_buffer_len(&text), JSON_DECODE_ANY,
+			   NULL);
+	weft_buffer_free(&text);
+	if (!value)
+		quit(STATUS_NO_ANSWER, "the pages of %s do not make JSON", command);
+	return value;
+}
+
+json_t *act(const char *command, const char *const *parameters)
+{
+	char *joined = join_words((char *const *)parameters, ',');
+	json_t *reply = unless_error(exchange(command, joined, 0));
+
+	free(joined);
+	if (!json_is_string(reply))
+		quit(STATUS_NO_ANSWER, "the program at %s is stopping, or does not know %s",
+		     address.sun_path, command);
+	return reply;
 }

@@ -79,16 +79,6 @@ static void print_help(void)
 	fputs(options_help, stdout);
 }
 
-static unsigned int read_number(const char *flag, uint64_t most)
-{
-	struct weft_error err;
-	uint64_t number = 0;
-
-	if (weft_text_uint(optarg, 0, most, &number, &err))
-		quit(STATUS_USAGE, "%s: %s", flag, err.text);
-	return number;
-}
-
 static void take_option(int letter)
 {
 	switch (letter) {
@@ -99,13 +89,13 @@ static void take_option(int letter)
 		options.file_prefix = optarg;
 		break;
 	case 'i':
-		options.instance = read_number("--instance", UINT16_MAX);
+		options.instance = number_of(optarg, "--instance", 0, UINT16_MAX);
 		break;
 	case 's':
 		options.socket = optarg;
 		break;
 	case 't':
-		options.timeout = (int)read_number("--timeout", INT32_MAX / 1000);
+		options.timeout = (int)number_of(optarg, "--timeout", 0, INT32_MAX / 1000);
 		break;
 	default:
 		quit(STATUS_USAGE, "see weftctl --help");
@@ -159,6 +149,8 @@ static void run(char *const *words, unsigned int count)
 	result = command->run(words + 1);
 	if (!result)
 		quit(STATUS_REFUSED, "out of memory");
+	if (json_is_null(result))
+		return;
 	if (options.json) {
 		json_dumpf(result, stdout, JSON_ENSURE_ASCII | JSON_ENCODE_ANY);
 		putchar('\n');

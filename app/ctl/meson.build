@@ -1,15 +1,22 @@
 sources = files(
+    'capture.c',
     'cluster.c',
     'complete.c',
     'counters.c',
     'engine.c',
+    'graph.c',
     'link.c',
     'main.c',
     'migration.c',
     'modules.c',
+    'rules.c',
     'show.c',
     'switches.c',
+    'top.c',
     'topology.c',
+    'trace.c',
+    'words.c',
+    'yang.c',
 )
 deps = ['base']
 

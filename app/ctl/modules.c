@@ -1,6 +1,4 @@
 /* The composition's modules, and the Backends that bring some of them. */
-#include <stdio.h>
-
 #include "ctl.h"
 
 static json_t *module_choices(unsigned int index WEFT_UNUSED)
@@ -13,7 +11,7 @@ static json_t *module_choices(unsigned int index WEFT_UNUSED)
 }
 
 /* One by one, as /weft/modules has one reply for all, under keys that two ids can share. */
-static json_t *run_modules(char *const *words WEFT_UNUSED)
+json_t *module_rows(void)
 {
 	json_t *ids = module_choices(0);
 	json_t *rows = json_array();
@@ -26,6 +24,11 @@ static json_t *run_modules(char *const *words WEFT_UNUSED)
 	}
 	json_decref(ids);
 	return rows;
+}
+
+static json_t *run_modules(char *const *words WEFT_UNUSED)
+{
+	return module_rows();
 }
 
 static void show_modules(const json_t *rows)
@@ -41,12 +44,7 @@ static json_t *run_module(char *const *words)
 
 static json_t *run_backends(char *const *words WEFT_UNUSED)
 {
-	json_t *rows = rows_of(demand_all("/weft/backends", NULL));
-
-	if (reply_was_full())
-		fputs("weftctl: the engine's reply is full, so some Backends may be missing\n",
-		      stderr);
-	return rows;
+	return rows_of(demand_all("/weft/backends", NULL));
 }
 
 static void show_backends(const json_t *rows)

@@ -1,5 +1,6 @@
 /* Prints records and tables for people. */
 #include <ctype.h>
+#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -44,7 +45,7 @@ static void write_value(FILE *out, const json_t *value)
 		fprintf(out, "%.1f", json_real_value(value));
 	else if (json_is_boolean(value))
 		fputs(json_is_true(value) ? "yes" : "", out);
-	else if (value && !json_is_array(value))
+	else if (value && !json_is_array(value) && !json_is_null(value))
 		json_dumpf(value, out, JSON_ENCODE_ANY | JSON_COMPACT);
 }
 
@@ -163,4 +164,22 @@ void show_table(const json_t *rows, const char *const *keys)
 	show_row(NULL, columns, count);
 	for (size_t i = 0; i < json_array_size(rows); i++)
 		show_row(json_array_get(rows, i), columns, count);
+}
+
+void show_json(const json_t *value)
+{
+	json_dumpf(value, stdout, JSON_INDENT(2) | JSON_ENSURE_ASCII | JSON_ENCODE_ANY);
+	putchar('\n');
+}
+
+void show_line(const char *format, ...)
+{
+	char line[4096];
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(line, sizeof(line), format, args);
+	va_end(args);
+	make_printable(line);
+	puts(line);
 }

@@ -30,7 +30,7 @@ static json_t *item_of(const char *line, const struct kind *kind)
 	return item;
 }
 
-static json_t *run_topology(char *const *words WEFT_UNUSED)
+json_t *topology_read(void)
 {
 	json_t *all = demand_all("/weft/topology", NULL);
 
@@ -44,6 +44,11 @@ static json_t *run_topology(char *const *words WEFT_UNUSED)
 				item_of(json_string_value(json_array_get(list, i)) ?: "", kind));
 	}
 	return all;
+}
+
+static json_t *run_topology(char *const *words WEFT_UNUSED)
+{
+	return topology_read();
 }
 
 static void show_topology(const json_t *all)

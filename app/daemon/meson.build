@@ -2,6 +2,7 @@ sources = files('main.c')
 # Native modules in shared objects call into the whole of these libraries.
 deps = [
     'whole/control',
+    'whole/inspect',
     'whole/model',
     'whole/cluster',
     'whole/placement',

@@ -141,7 +141,7 @@ static void send_traffic(struct gen_switch *sw)
 
 void events_send(struct gen_switch *sw)
 {
-	if (!sw->stream || sw->gen->options.silent)
+	if (!sw->stream || sw->gen->options.silent || sw->gen->recording.count)
 		return;
 	if (gen_is_sending(sw->gen))
 		send_traffic(sw);
@@ -157,7 +157,7 @@ void events_probe(struct gen_switch *sw)
 
 	if (!sw->stream || sw->state != SWITCH_PROBING)
 		return;
-	if (gen->options.silent) {
+	if (gen->options.silent || gen->recording.count) {
 		become_ready(sw);
 		return;
 	}

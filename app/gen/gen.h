@@ -7,6 +7,7 @@
 
 #include "histogram.h"
 #include "memo.h"
+#include "recording.h"
 #include "weft_framer.h"
 #include "weft_stream.h"
 
@@ -87,12 +88,14 @@ struct gen_switch {
 	uint32_t probes;
 	uint32_t role;
 	uint64_t generation;
+	uint64_t dpid;
 	uint8_t config[4]; /* as in SET_CONFIG */
 	struct weft_framer framer;
 };
 
 enum phase {
 	PHASE_SETUP,
+	PHASE_IDLE, /* between trials */
 	PHASE_WARMUP,
 	PHASE_MEASURE,
 	PHASE_DRAIN,	/* waits for the events that are out */
@@ -123,7 +126,20 @@ struct gen {
 	uint64_t scheduled; /* events that have come due, at a fixed rate */
 	uint64_t next_probe;
 	uint64_t next_expiry;
-	bool starved; /* a switch could not write, and must try again */
+	uint64_t sent_before; /* in earlier trials */
+	/* If set, it is called in each turn after the set-up, and starts trials or ends the run. */
+	void (*director)(struct gen *gen);
+	struct search {
+		bool on;
+		unsigned int trials;
+		uint64_t good; /* the highest rate that has passed */
+		uint64_t bad;  /* and the lowest that has not */
+		uint64_t lost; /* in trials, which is no fault of the run */
+		uint64_t own_rate;
+	} search;
+	struct recording recording;
+	uint64_t heard; /* when the last command came */
+	bool starved;	/* a switch could not write, and must try again */
 	bool failed;
 	struct weft_error failure;
 
@@ -138,7 +154,7 @@ struct gen {
 
 static inline uint64_t switch_dpid(const struct gen_switch *sw)
 {
-	return sw->gen->options.first_dpid + sw->number;
+	return sw->dpid;
 }
 
 static inline bool gen_is_sending(const struct gen *gen)
@@ -169,6 +185,22 @@ static inline void event_free(struct gen_switch *sw, struct event *event)
 
 /* Runs every phase. `interrupts` counts signals: one ends the traffic, two end the waiting too. */
 void gen_run(struct gen *gen, const volatile int *interrupts);
+
+/* For a director, in PHASE_IDLE. A trial comes back to that once its events are in. */
+void gen_start_trial(struct gen *gen, uint64_t duration);
+void gen_stop_trial(struct gen *gen);
+void gen_finish(struct gen *gen);
+
+/* prompt.c, search.c and replay.c are directors. */
+
+void prompt_direct(struct gen *gen);
+void search_begin(struct gen *gen);
+/* In PHASE_IDLE, while `search.on`. */
+void search_step(struct gen *gen);
+void search_direct(struct gen *gen);
+void replay_direct(struct gen *gen);
+/* Takes a FLOW_MOD or PACKET_OUT in answer to a recording, which only has to be well formed. */
+void replay_check(struct gen_switch *sw, const uint8_t *msg);
 
 /* session.c */
 
@@ -207,5 +239,8 @@ void check_packet_out(struct gen_switch *sw, const uint8_t *msg);
 void report_live(struct gen *gen);
 /* Prints the summary, and returns whether the run passed. */
 bool report_summary(const struct gen *gen);
+
+/* The text of the summary, for the trial that runs or else the last. */
+void report_trial(const struct gen *gen);
 
 #endif

@@ -56,24 +56,65 @@ static void add_tcp(struct rte_ipv4_hdr *ip, uint32_t from, uint32_t to)
 	tcp->cksum = rte_ipv4_udptcp_cksum(ip, tcp);
 }
 
-static void build_traffic(uint8_t *frame, uint32_t from, uint32_t to, bool tcp)
+/* An echo request, which pings with no identifier. */
+static void add_icmp(struct rte_ipv4_hdr *ip)
 {
+	weft_store32((uint8_t *)(ip + 1), 0x0800f7ff);
+}
+
+static void add_arp(struct rte_ether_hdr *ethernet, uint32_t from, uint32_t to)
+{
+	const struct rte_arp_hdr arp = {
+		.arp_hardware = htobe16(RTE_ARP_HRD_ETHER),
+		.arp_protocol = htobe16(RTE_ETHER_TYPE_IPV4),
+		.arp_hlen = RTE_ETHER_ADDR_LEN,
+		.arp_plen = sizeof(rte_be32_t),
+		.arp_opcode = htobe16(RTE_ARP_OP_REQUEST),
+		.arp_data = {.arp_sha = ethernet->src_addr,
+			     .arp_sip = address_of(from),
+			     .arp_tip = address_of(to)},
+	};
+
+	ethernet->ether_type = htobe16(RTE_ETHER_TYPE_ARP);
+	memcpy(ethernet + 1, &arp, sizeof(arp));
+}
+
+/* Any run of hosts has about the shares of the whole. */
+static enum protocol protocol_of(const uint8_t mix[PROTOCOLS], uint32_t host)
+{
+	unsigned int place = host * 61 % 100;
+	enum protocol protocol = 0;
+
+	while (place >= mix[protocol])
+		place -= mix[protocol++];
+	return protocol;
+}
+
+static void build_traffic(uint8_t *frame, uint32_t from, uint32_t to, enum protocol protocol)
+{
+	static const uint8_t numbers[PROTOCOLS] = {IPPROTO_UDP, IPPROTO_TCP, IPPROTO_ICMP};
 	struct rte_ether_hdr *ethernet = (struct rte_ether_hdr *)frame;
 	struct rte_ipv4_hdr *ip = (struct rte_ipv4_hdr *)(ethernet + 1);
 
 	*ethernet = (struct rte_ether_hdr){mac_of(0, to), mac_of(0, from),
 					   htobe16(RTE_ETHER_TYPE_IPV4)};
+	if (protocol == PROTOCOL_ARP) {
+		add_arp(ethernet, from, to);
+		return;
+	}
 	*ip = (struct rte_ipv4_hdr){
 		.version_ihl = RTE_IPV4_VHL_DEF,
 		.total_length = htobe16(FRAME_LEN - sizeof(*ethernet)),
 		.time_to_live = 64,
-		.next_proto_id = tcp ? IPPROTO_TCP : IPPROTO_UDP,
+		.next_proto_id = numbers[protocol],
 		.src_addr = address_of(from),
 		.dst_addr = address_of(to),
 	};
 	ip->hdr_checksum = rte_ipv4_cksum(ip);
-	if (tcp)
+	if (protocol == PROTOCOL_TCP)
 		add_tcp(ip, from, to);
+	else if (protocol == PROTOCOL_ICMP)
+		add_icmp(ip);
 	else
 		add_udp(ip, from, to);
 }
@@ -99,23 +140,12 @@ static uint32_t wrap(struct packet_in *in, uint8_t version, uint32_t host)
 void hosts_announcement(const struct hosts *hosts, uint16_t switch_number, uint32_t host,
 			struct packet_in *in)
 {
-	const struct rte_ether_hdr ethernet = {{{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}},
-					       mac_of(switch_number, host),
-					       htobe16(RTE_ETHER_TYPE_ARP)};
-	const struct rte_arp_hdr arp = {
-		.arp_hardware = htobe16(RTE_ARP_HRD_ETHER),
-		.arp_protocol = htobe16(RTE_ETHER_TYPE_IPV4),
-		.arp_hlen = RTE_ETHER_ADDR_LEN,
-		.arp_plen = sizeof(rte_be32_t),
-		.arp_opcode = htobe16(RTE_ARP_OP_REQUEST),
-		.arp_data = {.arp_sha = ethernet.src_addr,
-			     .arp_sip = address_of(host),
-			     .arp_tip = address_of(host)},
-	};
+	struct rte_ether_hdr *ethernet = (struct rte_ether_hdr *)in->frame;
 
 	memset(in, 0, sizeof(*in));
-	memcpy(in->frame, &ethernet, sizeof(ethernet));
-	memcpy(in->frame + sizeof(ethernet), &arp, sizeof(arp));
+	memset(&ethernet->dst_addr, 0xff, RTE_ETHER_ADDR_LEN);
+	ethernet->src_addr = mac_of(switch_number, host);
+	add_arp(ethernet, host, host);
 	wrap(in, hosts->version, host);
 }
 
@@ -129,7 +159,8 @@ int hosts_create(struct hosts *hosts, const struct options *options)
 	for (uint32_t host = 0; host < hosts->count; host++) {
 		struct packet_in *in = &hosts->traffic[host];
 
-		build_traffic(in->frame, host, host_partner(hosts, host), options->tcp);
+		build_traffic(in->frame, host, host_partner(hosts, host),
+			      protocol_of(options->mix, host));
 		hosts->head_len = wrap(in, hosts->version, host);
 	}
 	return 0;

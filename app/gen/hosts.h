@@ -27,7 +27,7 @@
 struct packet_in {
 	uint8_t head[HEAD_ROOM];
 	uint8_t frame[FRAME_LEN];
-};
+} __attribute__((aligned(2)));
 
 struct hosts {
 	uint32_t count;

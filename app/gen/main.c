@@ -23,10 +23,16 @@ static void on_signal(int number WEFT_UNUSED)
 	interrupts++;
 }
 
+/* At the prompt it can be raised. */
+static uint32_t most_in_flight(const struct options *options)
+{
+	return RTE_MAX(options->in_flight, options->interactive ? UINT64_C(4096) : 0);
+}
+
 static int create_switches(struct gen *gen)
 {
 	const struct options *options = &gen->options;
-	uint32_t slots = rte_align32pow2(options->in_flight);
+	uint32_t slots = rte_align32pow2(most_in_flight(options));
 
 	gen->slot_mask = slots - 1;
 	gen->switches = calloc(options->switches, sizeof(*gen->switches));
@@ -37,6 +43,7 @@ static int create_switches(struct gen *gen)
 
 		sw->gen = gen;
 		sw->number = i;
+		sw->dpid = options->replay ? gen->recording.dpids[i] : options->first_dpid + i;
 		sw->generation = UINT64_MAX;
 		weft_store16(sw->config + 2, DEFAULT_MISS_SEND_LEN);
 		sw->events = calloc(slots, sizeof(*sw->events));
@@ -50,7 +57,7 @@ static int create_switches(struct gen *gen)
 
 static int create_net(struct gen *gen, struct weft_error *err)
 {
-	size_t max_queued = gen->options.in_flight * sizeof(struct packet_in) + REPLY_ROOM;
+	size_t max_queued = most_in_flight(&gen->options) * sizeof(struct packet_in) + REPLY_ROOM;
 	const struct weft_net_params params = {
 		.pollers = 1,
 		.max_streams = gen->options.switches,
@@ -92,6 +99,7 @@ static void destroy(struct gen *gen)
 	free(gen->switches);
 	memo_destroy(&gen->memo);
 	hosts_destroy(&gen->hosts);
+	recording_free(&gen->recording);
 }
 
 static int complain(const struct weft_error *err, int status)
@@ -112,6 +120,12 @@ int main(int argc, char **argv)
 	status = options_read(&gen.options, &own, &err);
 	if (status)
 		return status > 0 ? EXIT_SUCCESS : complain(&err, EXIT_USAGE);
+	if (recording_load(&gen.recording, &gen.options, &err))
+		return complain(&err, EXIT_USAGE);
+	gen.director = gen.options.interactive ? prompt_direct
+		       : gen.options.search    ? search_direct
+		       : gen.recording.count   ? replay_direct
+					       : NULL;
 	signal(SIGINT, on_signal);
 	signal(SIGTERM, on_signal);
 	if (weft_eal_start(&eal, 1, EAL_MEGABYTES, &err) < 0)

@@ -25,6 +25,11 @@ static const char help[] =
 	"  --version 1.0|1.3    the OpenFlow version (1.3)\n"
 	"  --hosts N            hosts on each switch, an even number (64)\n"
 	"  --protocol udp|tcp   what the hosts send (udp)\n"
+	"  --mix NAME=PERCENT,... the same, shared out among udp, tcp, icmp and arp\n"
+	"  --replay FILE        send the switches' events of a captured control channel\n"
+	"  --wrap FILE          send the frames of a data-plane capture as PACKET_INs\n"
+	"  --search             find the highest rate without loss, in trials of --duration (2)\n"
+	"  --interactive        take commands at a prompt; 'help' lists them\n"
 	"  --unbuffered         send no buffer ids, as Open vSwitch does\n"
 	"  --in-flight N        most unanswered events on each switch (64; with --rate, 1024)\n"
 	"  --rate N             events a second from all switches, instead of a closed loop\n"
@@ -49,6 +54,11 @@ static const struct option flags[] = {
 	{"version", required_argument, NULL, 'v'},
 	{"hosts", required_argument, NULL, 'H'},
 	{"protocol", required_argument, NULL, 'p'},
+	{"mix", required_argument, NULL, 'm'},
+	{"replay", required_argument, NULL, 'R'},
+	{"wrap", required_argument, NULL, 'W'},
+	{"search", no_argument, NULL, 'F'},
+	{"interactive", no_argument, NULL, 'I'},
 	{"unbuffered", no_argument, NULL, 'u'},
 	{"in-flight", required_argument, NULL, 'i'},
 	{"rate", required_argument, NULL, 'r'},
@@ -98,6 +108,47 @@ static int read_version(const char *text, uint8_t *version, struct weft_error *e
 	return 0;
 }
 
+const char *const protocol_names[] = {"udp", "tcp", "icmp", "arp", NULL};
+
+static int read_mix(const char *text, uint8_t mix[PROTOCOLS], struct weft_error *err)
+{
+	uint8_t shares[PROTOCOLS] = {0};
+	unsigned int total = 0;
+	char copy[128];
+	char *rest = copy;
+
+	snprintf(copy, sizeof(copy), "%s", text);
+	while (rest) {
+		char *share = strsep(&rest, ",");
+		int protocol =
+			weft_text_choice(strsep(&share, "="), protocol_names, "protocol", err);
+		uint64_t percent = 100;
+
+		if (protocol < 0 || (share && weft_text_uint(share, 0, 100, &percent, err)))
+			return -EINVAL;
+		total += percent;
+		shares[protocol] += percent;
+	}
+	if (total != 100)
+		return weft_fail(err, -EINVAL, "the shares add up to %u, not 100", total);
+	memcpy(mix, shares, sizeof(shares));
+	return 0;
+}
+
+const char *options_mix_text(const struct options *options, char out[64])
+{
+	int len = 0;
+
+	for (int i = 0; i < PROTOCOLS; i++) {
+		if (options->mix[i] == 100)
+			return protocol_names[i];
+		if (options->mix[i])
+			len += snprintf(out + len, 64 - len, ",%s=%u", protocol_names[i],
+					options->mix[i]);
+	}
+	return out + 1;
+}
+
 static int read_flag(struct options *o, int flag, const char *text, struct weft_error *err)
 {
 	switch (flag) {
@@ -109,11 +160,19 @@ static int read_flag(struct options *o, int flag, const char *text, struct weft_
 	case 'D':
 		return weft_text_dpid(text, &o->first_dpid, err);
 	case 'v':
+		o->version_given = true;
 		return read_version(text, &o->version, err);
 	case 'H':
 		return weft_text_uint(text, 2, MAX_HOSTS, &o->hosts, err);
 	case 'p':
-		return read_either(text, "udp", "tcp", &o->tcp, err);
+	case 'm':
+		return read_mix(text, o->mix, err);
+	case 'R':
+		o->replay = text;
+		return 0;
+	case 'W':
+		o->wrap = text;
+		return 0;
 	case 'i':
 		return weft_text_uint(text, 1, 65536, &o->in_flight, err);
 	case 'r':
@@ -135,8 +194,28 @@ static int read_flag(struct options *o, int flag, const char *text, struct weft_
 		o->silent |= flag == 'q';
 		o->spin |= flag == 'S';
 		o->json |= flag == 'j';
+		o->search |= flag == 'F';
+		o->interactive |= flag == 'I';
 		return 0;
 	}
+}
+
+int options_set(struct options *options, const char *name, const char *text, struct weft_error *err)
+{
+	static const char *const names[] = {"rate",	"in-flight", "mix",    "protocol",
+					    "duration", "timeout",   "expect", NULL};
+	int index = weft_text_choice(name, names, "setting", err);
+	const struct option *flag = flags;
+
+	if (index < 0)
+		return index;
+	if (index == 0 && strcmp(text, "0") == 0) {
+		options->rate = 0;
+		return 0;
+	}
+	while (strcmp(flag->name, names[index]) != 0)
+		flag++;
+	return read_flag(options, flag->val, text, err) < 0 ? -EINVAL : 0;
 }
 
 /* Fills in the defaults that depend on other flags. */
@@ -154,8 +233,17 @@ static int complete(struct options *o, struct weft_error *err)
 	if (o->silent && (o->rate || counted))
 		return weft_fail(err, -EINVAL,
 				 "--silent sends no events, so give no --rate or --count");
+	if (o->silent + o->search + o->interactive + !!o->replay + !!o->wrap > 1)
+		return weft_fail(err, -EINVAL,
+				 "give only one of --silent, --search, --interactive, --replay and "
+				 "--wrap");
+	if ((o->search || o->interactive) && counted)
+		return weft_fail(err, -EINVAL, "--search and --interactive take no --count");
+	if (o->duration == UNSET && (o->search || o->interactive))
+		o->duration = 2 * WEFT_SECOND;
+	counted |= o->replay || o->wrap;
 	if (o->in_flight == UNSET)
-		o->in_flight = o->rate ? 1024 : 64;
+		o->in_flight = o->rate || o->search ? 1024 : 64;
 	if (o->warmup == UNSET)
 		o->warmup = counted ? 0 : WEFT_SECOND;
 	if (o->duration == UNSET)
@@ -174,6 +262,7 @@ int options_read(struct options *options, const struct weft_args *args, struct w
 		.switches = 16,
 		.first_dpid = 1,
 		.hosts = 64,
+		.mix[PROTOCOL_UDP] = 100,
 		.in_flight = UNSET,
 		.count = UNLIMITED,
 		.duration = UNSET,

@@ -7,6 +7,16 @@
 /* A count or a time that has no limit. Far enough from overflow to be added to the clock. */
 #define UNLIMITED (UINT64_C(1) << 62)
 
+enum protocol {
+	PROTOCOL_UDP,
+	PROTOCOL_TCP,
+	PROTOCOL_ICMP,
+	PROTOCOL_ARP,
+	PROTOCOLS
+};
+
+extern const char *const protocol_names[];
+
 /* Times are nanoseconds. */
 struct options {
 	const char *connect;
@@ -21,7 +31,12 @@ struct options {
 	uint64_t timeout;
 	uint64_t connect_timeout;
 	uint8_t version;
-	bool tcp;
+	uint8_t mix[PROTOCOLS]; /* the percentage of the hosts that send each */
+	const char *replay;
+	const char *wrap;
+	bool version_given;
+	bool interactive;
+	bool search;
 	bool expect_any;
 	bool unbuffered;
 	bool silent;
@@ -31,5 +46,10 @@ struct options {
 
 /* Returns 0, 1 if it has printed the help and there is nothing more to do, or -EINVAL. */
 int options_read(struct options *options, const struct weft_args *args, struct weft_error *err);
+/* For the prompt: `name` is a flag without its dashes. */
+int options_set(struct options *options, const char *name, const char *text,
+		struct weft_error *err);
+/* The name of the one protocol, or else the mix as it is typed. */
+const char *options_mix_text(const struct options *options, char out[64]);
 
 #endif

@@ -76,9 +76,14 @@ static const char *failure_of(const struct gen *gen)
 		return "some events were answered more than once";
 	if (gen->options.silent)
 		return gen->counts.flow_mods ? NULL : "no rule came";
-	if (!gen->counts.answered)
+	if (gen->recording.count)
+		return gen->counts.flow_mods || gen->counts.packet_outs ? NULL
+									: "nothing was answered";
+	if (gen->options.search && !gen->search.good)
+		return "no rate was free of loss";
+	if (!gen->counts.answered && (gen->counts.sent || !gen->options.interactive))
 		return "nothing was answered";
-	return gen->counts.lost ? "some events were not answered in time" : NULL;
+	return gen->counts.lost > gen->search.lost ? "some events were not answered in time" : NULL;
 }
 
 static double latency_us(const struct gen *gen, size_t quantile)
@@ -103,14 +108,18 @@ static void print_text(const struct gen *gen, const struct rates *rates, const c
 		printf("%-16s %" PRIu64 "\n", #name, counts->name);
 	GEN_COUNTS(X)
 #undef X
+	if (gen->search.trials)
+		printf("%-16s %" PRIu64 "\n", "highest rate", gen->search.good);
 	puts(failure ? "FAILED" : "passed");
 }
 
 static json_t *describe_options(const struct options *o)
 {
+	char mix[64];
+
 	return json_pack("{ss sI ss sI ss sb sI sI ss}", "connect", o->connect, "switches",
 			 (json_int_t)o->switches, "version", weft_of_version_name(o->version),
-			 "hosts", (json_int_t)o->hosts, "protocol", o->tcp ? "tcp" : "udp",
+			 "hosts", (json_int_t)o->hosts, "protocol", options_mix_text(o, mix),
 			 "buffered", !o->unbuffered, "in_flight", (json_int_t)o->in_flight, "rate",
 			 (json_int_t)o->rate, "expect", o->expect_any ? "any" : "forward");
 }
@@ -134,9 +143,24 @@ static void print_json(const struct gen *gen, const struct rates *rates, const c
 			rates->answers, "flow_mods", rates->flow_mods, "packet_outs",
 			rates->packet_outs, "latency_us", latency, "busy", rates->busy, "counts",
 			counts);
+	if (gen->search.trials)
+		json_object_set_new(all, "highest_rate",
+				    json_integer((json_int_t)gen->search.good));
 	json_dumpf(all, stdout, JSON_REAL_PRECISION(9));
 	putchar('\n');
 	json_decref(all);
+}
+
+void report_trial(const struct gen *gen)
+{
+	const struct snapshot now = gen_snapshot(gen);
+	const struct rates rates =
+		rates_between(&gen->first, gen_is_sending(gen) ? &now : &gen->last);
+
+	if (gen->options.json)
+		print_json(gen, &rates, gen_is_sending(gen) ? NULL : failure_of(gen));
+	else
+		print_text(gen, &rates, gen_is_sending(gen) ? NULL : failure_of(gen));
 }
 
 bool report_summary(const struct gen *gen)

@@ -27,7 +27,8 @@ static void enter(struct gen *gen, enum phase phase, uint64_t limit)
 
 static uint64_t outstanding(const struct gen *gen)
 {
-	return gen->counts.sent - gen->counts.answered - gen->counts.lost;
+	return gen->recording.count ? 0
+				    : gen->counts.sent - gen->counts.answered - gen->counts.lost;
 }
 
 static void start_measuring(struct gen *gen)
@@ -50,8 +51,10 @@ static void start_traffic(struct gen *gen)
 	gen->counts.unchecked_rules = 0;
 	gen->traffic_since = gen->now;
 	gen->first = gen_snapshot(gen);
-	gen->shown = gen->first;
-	if (gen->options.warmup)
+	gen->shown = gen->last = gen->first;
+	if (gen->director)
+		enter(gen, PHASE_IDLE, UNLIMITED);
+	else if (gen->options.warmup)
 		enter(gen, PHASE_WARMUP, gen->options.warmup);
 	else
 		start_measuring(gen);
@@ -62,7 +65,34 @@ static void stop_traffic(struct gen *gen)
 {
 	gen->last = gen_snapshot(gen);
 	if (gen->options.rate)
-		gen->counts.unsent = gen->scheduled - gen->counts.sent;
+		gen->counts.unsent = gen->scheduled - (gen->counts.sent - gen->sent_before);
+	enter(gen, PHASE_DRAIN, UNLIMITED);
+}
+
+void gen_start_trial(struct gen *gen, uint64_t duration)
+{
+	for (unsigned int i = 0; i < gen->started; i++)
+		gen->switches[i].sent = 0;
+	gen->sent_before = gen->counts.sent;
+	gen->counts.unsent = 0;
+	gen->scheduled = 0;
+	gen->traffic_since = gen->now;
+	start_measuring(gen);
+	gen->phase_deadline = gen->now + duration;
+	gen->shown = gen->first;
+	for_each_switch(gen, events_send);
+}
+
+void gen_stop_trial(struct gen *gen)
+{
+	if (gen_is_sending(gen))
+		stop_traffic(gen);
+}
+
+void gen_finish(struct gen *gen)
+{
+	gen_stop_trial(gen);
+	gen->director = NULL;
 	enter(gen, PHASE_DRAIN, UNLIMITED);
 }
 
@@ -107,7 +137,7 @@ static void advance_traffic(struct gen *gen, bool interrupted)
 {
 	bool over = gen->now >= gen->phase_deadline;
 
-	if (gen->now - gen->shown.time >= WEFT_SECOND)
+	if (gen->now - gen->shown.time >= WEFT_SECOND && !gen->director)
 		report_live(gen);
 	if (interrupted || (over && gen->phase == PHASE_MEASURE) ||
 	    (gen->counts.sent == gen->options.count && !outstanding(gen)))
@@ -138,8 +168,16 @@ static void advance(struct gen *gen, int interrupts)
 		advance_setup(gen);
 	if (gen_is_sending(gen))
 		advance_traffic(gen, interrupts);
-	if (gen->phase == PHASE_DRAIN && !outstanding(gen))
-		start_farewell(gen);
+	if (gen->director && interrupts && gen->phase != PHASE_DONE)
+		gen_finish(gen);
+	if (gen->phase == PHASE_DRAIN && !outstanding(gen)) {
+		if (gen->director)
+			enter(gen, PHASE_IDLE, UNLIMITED);
+		else
+			start_farewell(gen);
+	}
+	if (gen->director && gen->phase > PHASE_SETUP && gen->phase < PHASE_FAREWELL)
+		gen->director(gen);
 	if (gen->phase == PHASE_FAREWELL &&
 	    (gen->finished == gen->started || gen->now >= gen->phase_deadline))
 		gen->phase = PHASE_DONE;
@@ -183,6 +221,8 @@ static uint64_t time_to_sleep(const struct gen *gen)
 {
 	uint64_t until = gen->now + (gen->starved ? LINGER : LONGEST_SLEEP);
 
+	if (gen->recording.count)
+		until = RTE_MIN(until, gen->now + WEFT_MS);
 	if (gen_is_sending(gen))
 		until = RTE_MIN(until, gen->phase_deadline);
 	/* A sleep ends late, and that would count as the controller's latency. */

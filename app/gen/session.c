@@ -125,7 +125,11 @@ static unsigned int on_messages(void *arg, const uint8_t *const *messages, unsig
 		const uint8_t *msg = messages[i];
 		bool expected = weft_of_version(msg) == version && sw->state != SWITCH_HELLO;
 
-		if (WEFT_LIKELY(expected && weft_of_type(msg) == WEFT_OF_FLOW_MOD))
+		if (WEFT_UNLIKELY(sw->gen->recording.count) && expected &&
+		    (weft_of_type(msg) == WEFT_OF_FLOW_MOD ||
+		     weft_of_type(msg) == WEFT_OF_PACKET_OUT))
+			replay_check(sw, msg);
+		else if (WEFT_LIKELY(expected && weft_of_type(msg) == WEFT_OF_FLOW_MOD))
 			check_flow_mod(sw, msg);
 		else if (expected && weft_of_type(msg) == WEFT_OF_PACKET_OUT)
 			check_packet_out(sw, msg);

@@ -9,6 +9,7 @@ sources = files(
     'edits.c',
     'effect.c',
     'emit.c',
+    'explain.c',
     'hold.c',
     'judge.c',
     'parallel.c',

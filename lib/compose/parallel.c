@@ -326,8 +326,11 @@ static struct weft_result *merge(struct weft_txn *txn, const struct weft_frame *
 
 struct weft_result *parallel_merge(struct weft_txn *txn, const struct weft_frame *frame)
 {
+	bool contested = WEFT_UNLIKELY(txn->watch) && explain_conflicts(txn, frame);
 	struct weft_result *result = merge(txn, frame);
 
+	if (contested)
+		explain_decision(txn, frame, result);
 	if (WEFT_UNLIKELY(result && result->effect.drops) && !result->veto && !result->unresolved &&
 	    has_outer_peers(frame))
 		guard_by_vetoes(txn, frame, result);

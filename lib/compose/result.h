@@ -173,6 +173,11 @@ void sequence_resume(struct weft_call *call, struct weft_result *answer);
 /* Merges the results of a parallel node's children, which have all ended. */
 struct weft_result *parallel_merge(struct weft_txn *txn, const struct weft_frame *frame);
 
+/* For a watcher: before that merge, and after it. The first returns whether any peers conflict. */
+bool explain_conflicts(struct weft_txn *txn, const struct weft_frame *frame);
+void explain_decision(struct weft_txn *txn, const struct weft_frame *frame,
+		      const struct weft_result *result);
+
 /* Sends the merged rules, and then the packet, of a transaction that merges. */
 struct emitter {
 	struct weft_txn *txn;

@@ -22,6 +22,7 @@ void weft_txn_init(struct weft_txn *txn, const struct weft_plan *plan, uint8_t v
 	txn->notes = 0;
 	txn->view.edits = (struct weft_actions){0};
 	txn->memo = 0;
+	txn->watch = NULL;
 	txn->oracle = NULL;
 	txn->first = NULL;
 	txn->last = NULL;

@@ -71,6 +71,8 @@ struct weft_txn {
 	struct weft_view view; /* for other events than packets, only `flow` and `unknown` */
 	uint64_t memo;	       /* the owner's */
 	struct weft_call *first;
+	/* If the owner sets it, it is told in words of conflicts, policies and narrowing. */
+	void (*watch)(struct weft_txn *txn, const char *kind, const char *text);
 
 	/* Private. */
 	weft_oracle_fn *oracle;
@@ -179,6 +181,13 @@ static inline bool weft_txn_done(const struct weft_txn *txn)
 
 /* Once, when it is done. Then free the arena. */
 void weft_txn_emit(struct weft_txn *txn, const struct weft_txn_sink *sink, void *arg);
+
+/* For a watcher. The rule that has answered in the module's place, or NULL. */
+const struct weft_command *weft_call_recalled(const struct weft_call *call);
+/* While it is emitted: tells the watcher why `sent` is narrower than `author` wrote it, if it is.
+ */
+void weft_txn_explain_rule(struct weft_txn *txn, unsigned int author,
+			   const struct weft_of_flow_mod *sent);
 
 /*
  * A dry run has no packet. It finds what some rules come to together: `oracle` decides the

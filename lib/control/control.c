@@ -10,7 +10,7 @@
 #include <rte_common.h>
 #include <rte_lcore.h>
 
-#include "control.h"
+#include "pages.h"
 
 #define MAIL_BURST 128
 /* The links' timers are this coarse. */
@@ -118,6 +118,7 @@ void weft_control_destroy(struct weft_control *control)
 		weft_engine_join(control->engine);
 	}
 	services_stop();
+	sheets_free();
 	modules_close(control);
 	drivers_stop(control);
 	switches_free(control);

@@ -139,8 +139,8 @@ struct query {
 /* A telemetry command, run on the control lcore. -EAGAIN has it run again a little later. */
 typedef int query_fn(struct weft_control *control, struct query *query);
 
-/* On a telemetry thread: waits until the control lcore has run it. */
-int query_ask(query_fn *run, const char *argument, struct rte_tel_data *reply);
+/* On any other thread: waits until the control lcore has run it. */
+int query_ask(query_fn *run, struct query query);
 /* Returns a descriptor that is readable when a query waits, or a negative errno. */
 int queries_open(void);
 /* Returns whether a query has to be run again. */
@@ -171,6 +171,8 @@ struct command {
 
 /* What the control lcore, its services and its links have shed. */
 void control_drops(const struct weft_control *control, weft_counter_fn *report, void *arg);
+/* As the driver of a module's link has it. */
+bool control_module_is_up(const struct weft_control *control, unsigned int index);
 void telemetry_add(struct command *command);
 int telemetry_register(struct weft_error *err);
 

@@ -9,6 +9,7 @@ sources = files(
     'drivers.c',
     'modules.c',
     'operator.c',
+    'pages.c',
     'query.c',
     'report.c',
     'services.c',

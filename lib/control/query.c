@@ -23,10 +23,9 @@ static TAILQ_HEAD(, errand) waiting = TAILQ_HEAD_INITIALIZER(waiting);
 static bool any_waiting; /* atomic for the peek in queries_serve(); the lock orders the rest */
 static int wake_fd = -1; /* -1 while nobody serves */
 
-int query_ask(query_fn *run, const char *argument, struct rte_tel_data *reply)
+int query_ask(query_fn *run, struct query query)
 {
-	struct errand errand = {
-		.run = run, .query = {.argument = argument, .reply = reply}, .result = -ESHUTDOWN};
+	struct errand errand = {.run = run, .query = query, .result = -ESHUTDOWN};
 
 	pthread_mutex_lock(&lock);
 	if (wake_fd >= 0) {

@@ -160,18 +160,25 @@ static int query_switch(struct weft_control *control, struct query *query)
 	return 0;
 }
 
+bool control_module_is_up(const struct weft_control *control, unsigned int index)
+{
+	const struct weft_link *link = control->current->program.links[index];
+	const struct weft_link_driver *driver = control->current->carriers[index]->driver;
+
+	return driver->is_up ? driver->is_up(link) : weft_engine_link_versions(link);
+}
+
 static void describe_module(const struct weft_control *control, unsigned int index,
 			    struct rte_tel_data *dict)
 {
 	const struct release *release = control->current;
 	const struct weft_link *link = release->program.links[index];
 	const struct weft_link_driver *driver = release->carriers[index]->driver;
-	bool up = driver->is_up ? driver->is_up(link) : weft_engine_link_versions(link);
 	struct totals totals;
 
 	weft_report_text(dict, "id", release->program.spec->modules[index].id);
 	weft_report_text(dict, "link", driver->name);
-	weft_report_text(dict, "state", up ? "up" : "down");
+	weft_report_text(dict, "state", control_module_is_up(control, index) ? "up" : "down");
 	if (driver->describe_link)
 		driver->describe_link(link, dict);
 	totals.count = 0;
@@ -211,10 +218,15 @@ static int query_module(struct weft_control *control, struct query *query)
 
 static int query_backends(struct weft_control *control, struct query *query)
 {
+	struct weft_error err;
+	uint64_t first = 0;
+
+	if (given(query->argument) && weft_text_uint(query->argument, 0, UINT32_MAX, &first, &err))
+		return -EINVAL;
 	for (unsigned int i = 0; i < control->carrier_count; i++)
 		if (control->carriers[i].driver->describe)
 			control->carriers[i].driver->describe(control->carriers[i].state,
-							      query->reply);
+							      query->reply, first);
 	return 0;
 }
 
@@ -295,7 +307,7 @@ TELEMETRY_COMMAND("/weft/topology", topology_query,
 TELEMETRY_COMMAND("/weft/modules", query_modules, "Each module's state and counters. No parameter")
 TELEMETRY_COMMAND("/weft/module", query_module, "One module, with its own counters. Parameter: id")
 TELEMETRY_COMMAND("/weft/backends", query_backends,
-		  "The live Backends and their modules. No parameter")
+		  "The live Backends and their modules. Parameter: [first]")
 TELEMETRY_COMMAND("/weft/counters", query_counters,
 		  "What the workers have done. Parameter: [worker]")
 TELEMETRY_COMMAND("/weft/drops", query_drops, "What was shed, by reason. Parameter: [worker]")
@@ -317,7 +329,8 @@ static int handle(const char *name, const char *argument, struct rte_tel_data *r
 	rte_tel_data_start_dict(reply);
 	for (const struct command *command = commands; command; command = command->next)
 		if (strcmp(command->name, name) == 0)
-			return query_ask(command->run, argument, reply);
+			return query_ask(command->run,
+					 (struct query){.argument = argument, .reply = reply});
 	return -EINVAL;
 }
 

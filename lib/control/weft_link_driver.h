@@ -60,7 +60,7 @@ struct weft_link_driver {
 	/* Adds to the dictionary of /weft/info. */
 	void (*info)(void *state, struct rte_tel_data *dict);
 	/* Adds one dictionary for each peer to a telemetry dictionary. */
-	void (*describe)(void *state, struct rte_tel_data *peers);
+	void (*describe)(void *state, struct rte_tel_data *peers, uint64_t first);
 	/* What the driver has shed, by reason. */
 	void (*drops)(void *state, weft_counter_fn *report, void *arg);
 

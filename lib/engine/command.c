@@ -183,7 +183,8 @@ static bool streams(const struct job *job)
 	const struct transaction *transaction = job_transaction(job);
 	const struct weft_plan *plan = &transaction->txn.plan;
 
-	if (job->call->commands || transaction != STAILQ_FIRST(&job->session->queue))
+	if (job->call->commands || transaction != STAILQ_FIRST(&job->session->queue) ||
+	    (transaction->trace && transaction->type == WEFT_EVENT_PACKET_IN))
 		return false;
 	if (transaction->type == WEFT_EVENT_PACKET_IN)
 		return plan->direct && !plan->solo->drop_on_failure;
@@ -196,6 +197,8 @@ int command_hold(struct job *job, struct weft_command *command)
 	struct weft_session *session = job->session;
 
 	command->author.module = job->call->module;
+	if (WEFT_UNLIKELY(transaction->trace))
+		trace_command(job, command);
 	if (transaction->txn.plan.tracked && transaction->type == WEFT_EVENT_PACKET_IN) {
 		/* To refuse part of an answer would be to change the verdict. */
 		weft_rules_charge(session->rules, job->route->slot, true);

@@ -52,6 +52,8 @@ static struct transaction *open_transaction(struct weft_session *session, const 
 	transaction->program = worker->program;
 	transaction->type = type;
 	transaction->holders = 0;
+	transaction->opened = worker->now;
+	transaction->trace = NULL;
 	transaction->jobs = NULL;
 	STAILQ_INIT(&transaction->trailers);
 	transaction->message =
@@ -63,6 +65,8 @@ static struct transaction *open_transaction(struct weft_session *session, const 
 
 static void free_transaction(struct weft_worker *worker, struct transaction *transaction)
 {
+	if (WEFT_UNLIKELY(transaction->trace))
+		trace_end(transaction);
 	if (WEFT_UNLIKELY(transaction->program != worker->program))
 		worker->open_before--;
 	worker->open--;
@@ -106,7 +110,15 @@ static void emit_finished(struct weft_session *session)
 	       weft_txn_done(&STAILQ_FIRST(&session->queue)->txn)) {
 		struct transaction *transaction = dequeue(session);
 
-		weft_txn_emit(&transaction->txn, &command_sink, transaction);
+		if (WEFT_UNLIKELY(transaction->trace))
+			trace_emit(transaction);
+		else
+			weft_txn_emit(&transaction->txn, &command_sink, transaction);
+		if (WEFT_LIKELY(transaction->type == WEFT_EVENT_PACKET_IN)) {
+			session->worker->answered++;
+			weft_count(&session->worker->counters[WEFT_COUNT_ANSWER_NS],
+				   session->worker->now - transaction->opened);
+		}
 		if (WEFT_UNLIKELY(transaction == session->wipe_after)) {
 			ownership_wipe(session);
 			ownership_sync(session);
@@ -157,6 +169,8 @@ static bool make_call(struct transaction *transaction, struct weft_call *call, s
 	if (is_tracked_packet(transaction)) {
 		if (!weft_rules_recall(session->rules, route->slot, call)) {
 			count(session->worker, WEFT_COUNT_RECALLS);
+			if (WEFT_UNLIKELY(transaction->trace))
+				trace_recall(transaction, call);
 			weft_call_end(call, false);
 			return true;
 		}
@@ -191,6 +205,8 @@ static bool make_call(struct transaction *transaction, struct weft_call *call, s
 		session->worker->due_slots |= WEFT_BIT(route->slot);
 	}
 	weft_count(&route->counters[WEFT_LINK_EVENTS], 1);
+	if (WEFT_UNLIKELY(transaction->trace))
+		trace_call(transaction, call, "called", "");
 	return true;
 }
 
@@ -215,6 +231,9 @@ static void advance(struct transaction *transaction)
 		if (transaction->type == WEFT_EVENT_CONNECTION_UP)
 			retry_connect(session, route);
 		weft_count(&route->counters[WEFT_LINK_FAILURES], 1);
+		if (transaction->trace)
+			trace_call(transaction, call, "failed",
+				   "it is down, setting up, over its rate or out of room");
 		weft_call_end(call, true);
 	}
 	if (weft_txn_done(&transaction->txn))
@@ -235,6 +254,8 @@ void dispatch_end_call(struct job *job, bool failed)
 	struct transaction *transaction = job_transaction(job);
 	struct weft_call *call = job->call;
 
+	if (WEFT_UNLIKELY(transaction->trace))
+		trace_end_call(job, failed);
 	if (WEFT_UNLIKELY(failed))
 		weft_count(&job->route->counters[WEFT_LINK_FAILURES], 1);
 	else if (is_tracked_packet(transaction))
@@ -259,6 +280,20 @@ static unsigned int take_batch(struct route *route, struct weft_event **events)
 	return taken;
 }
 
+/* Ends WEFT_STAGE_MODULES, and books its time to the module if the clock is being read. */
+static inline void leave_module(struct weft_worker *worker, struct route *route, unsigned int calls,
+				enum weft_stage next)
+{
+	uint64_t began = worker->mark;
+
+	worker_stage(worker, next);
+	if (worker->estimating)
+		return;
+	weft_count(&route->counters[WEFT_LINK_TIMED_CALLS], calls);
+	weft_count(&route->counters[WEFT_LINK_CALL_NS],
+		   (unsigned __int128)(worker->mark - began) * worker->cycle_ns >> 32);
+}
+
 void dispatch_run(struct weft_worker *worker)
 {
 	struct weft_event *events[WEFT_MODULE_BATCH];
@@ -278,7 +313,7 @@ void dispatch_run(struct weft_worker *worker)
 			link->ops->packets(link, worker->index, events, taken);
 		else
 			link->ops->event(link, worker->index, events[0]);
-		worker_stage(worker, WEFT_STAGE_MERGE);
+		leave_module(worker, route, taken, WEFT_STAGE_MERGE);
 		for (unsigned int i = 0; i < taken; i++)
 			dispatch_end_call(WEFT_CONTAINER(events[i], struct job, event), false);
 	}
@@ -311,7 +346,8 @@ static unsigned int call_directly(struct weft_session *session, struct route *ro
 	weft_count(&session->packet_ins, taken);
 	worker_stage(worker, WEFT_STAGE_MODULES);
 	route->link->ops->packets(route->link, worker->index, worker->batch_events, taken);
-	worker_stage(worker, WEFT_STAGE_PARSE);
+	leave_module(worker, route, taken, WEFT_STAGE_PARSE);
+	worker->answered += taken;
 	return taken;
 }
 
@@ -319,7 +355,7 @@ static struct route *direct_route(const struct weft_session *session)
 {
 	struct weft_worker *worker = session->worker;
 
-	if (!session->plan.direct || session->queued ||
+	if (!session->plan.direct || session->queued || worker->trace ||
 	    !(session->slots & session->connected & ~worker->remote_slots))
 		return NULL;
 	return &worker->routes[__builtin_ctzll(session->slots)];
@@ -377,6 +413,8 @@ static void start_packets(struct weft_session *session, struct weft_txn *const *
 {
 	if (session->rules && count > 1)
 		weft_rules_prefetch(session->rules, txns, count);
+	for (unsigned int i = 0; WEFT_UNLIKELY(session->worker->trace) && i < count; i++)
+		trace_begin(WEFT_CONTAINER(txns[i], struct transaction, txn));
 	for (unsigned int i = 0; i < count; i++) {
 		if (session->rules)
 			weft_rules_start(session->rules, txns[i]);
@@ -433,6 +471,8 @@ void dispatch_notice(struct weft_session *session, const uint8_t *message,
 		return;
 	transaction->txn.view.flow = *flow;
 	transaction->txn.view.unknown = unknown;
+	if (session->worker->trace)
+		trace_begin(transaction);
 	weft_txn_start_notice(&transaction->txn, triggers[type], modules);
 	enqueue(transaction);
 	dispatch_run(session->worker);

@@ -70,7 +70,7 @@ static void worker_destroy(struct weft_worker *worker)
 	rte_mempool_free(worker->transactions);
 	tracker_free(&worker->tracker);
 	directory_free(&worker->directory);
-	tap_free(worker->tap);
+	taps_free(worker);
 	weft_rules_store_destroy(worker->rules);
 	rte_free(worker->calls);
 	rte_free(worker->sessions);
@@ -267,9 +267,10 @@ void weft_engine_stop(struct weft_engine *engine)
 	announce(engine);
 }
 
-void weft_tap_set(struct weft_engine *engine, bool on)
+void weft_tap_set(struct weft_engine *engine, enum weft_tap_kind kind, bool on)
 {
-	__atomic_store_n(&engine->tapping, on, __ATOMIC_RELAXED);
+	__atomic_store_n(&engine->tapping, (engine->tapping & ~(1U << kind)) | on << kind,
+			 __ATOMIC_RELEASE);
 	announce(engine);
 }
 
@@ -439,7 +440,7 @@ bool weft_engine_doze(struct weft_engine *engine)
 	__atomic_thread_fence(__ATOMIC_SEQ_CST);
 	for (unsigned int i = 0; i < engine->worker_count; i++)
 		if (!rte_ring_empty(engine->workers[i]->outbox) ||
-		    !tap_is_empty(engine->workers[i]->tap))
+		    !taps_are_empty(engine->workers[i]))
 			return false;
 	return true;
 }

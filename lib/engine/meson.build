@@ -26,6 +26,7 @@ sources = files(
     'standby.c',
     'survey.c',
     'tap.c',
+    'trace.c',
     'tracker.c',
     'translation.c',
     'trunk.c',

@@ -172,6 +172,8 @@ static void finish(struct job *job, bool failed)
 	prefetch_later_calls(job->session->worker, job->nxid);
 	if (!failed && job == TAILQ_FIRST(&job->route->jobs))
 		job->route->progress = job->session->worker->now;
+	weft_count(&job->route->counters[WEFT_LINK_TIMED_CALLS], 1);
+	weft_count(&job->route->counters[WEFT_LINK_CALL_NS], job->session->worker->now - job->sent);
 	remote_forget(job);
 	dispatch_end_call(job, failed);
 }

@@ -58,3 +58,8 @@ void weft_session_status(const struct weft_session *session, struct weft_session
 			  weft_counted(&session->usage.bytes)}};
 	status->tracked = status->usage.bytes > 0;
 }
+
+uint64_t weft_engine_turned(const struct weft_engine *engine, unsigned int worker)
+{
+	return __atomic_load_n(&engine->workers[worker]->now, __ATOMIC_RELAXED);
+}

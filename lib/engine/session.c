@@ -153,6 +153,7 @@ struct weft_session *session_open(struct weft_worker *worker, struct weft_stream
 	STAILQ_INIT(&session->queue);
 	TAILQ_INSERT_TAIL(&worker->live, session, entry);
 	weft_stream_peer(stream, session->peer);
+	tap_follow_session(session);
 	stream->user = session;
 	return session;
 }
@@ -342,8 +343,7 @@ static void come_up(struct weft_session *session)
 	mail_log(session, WEFT_LOG_INFO, "connected with OpenFlow %s",
 		 weft_of_version_name(session->version));
 	standby_leave(session);
-	if (session->tapped)
-		tap_copy(session, session->features, false);
+	tap_show(session, session->features, false);
 	translation_start(session);
 	routes_plan(session);
 	survey_tick(session);

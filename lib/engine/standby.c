@@ -17,8 +17,7 @@ void standby_enter(struct weft_session *session)
 	session->state = SESSION_STANDBY;
 	session->heard = session->worker->now;
 	session->worker->made_room = true;
-	session->tapped = false;
-	session->tapped_ahead = 0;
+	tap_follow_session(session);
 	session->spilling = false;
 	session->credit = 0;
 	session->slots = 0;
@@ -64,7 +63,7 @@ void standby_leave(struct weft_session *session)
 	const uint8_t role[16] = {[3] = ROLE_EQUAL};
 	const uint8_t *async;
 
-	session->tapped = session->worker->tapping;
+	tap_follow_session(session);
 	/* If it was the master, its successor may have made it a slave. */
 	if (session->was_driven && session->version >= WEFT_OF_1_2)
 		write_own(session, WEFT_OF_ROLE_REQUEST, role, sizeof(role));

@@ -7,6 +7,8 @@
 	X(CONNECTIONS, connections, "connections accepted") \
 	X(MESSAGES, messages, "messages from switches") \
 	X(PACKET_INS, packet_ins, "PACKET_INs taken") \
+	X(ANSWERED, answered, "PACKET_INs that were seen through, also those that nobody spoke of") \
+	X(ANSWER_NS, answer_ns, "their times from being read to being answered, added up") \
 	X(OTHER_EVENTS, other_events, "other events from switches") \
 	X(FLOW_MODS, flow_mods, "FLOW_MODs sent") \
 	X(PACKET_OUTS, packet_outs, "PACKET_OUTs sent") \
@@ -40,6 +42,7 @@
 	X(DEADLINE_MISSED, deadline_missed, "calls that were not fenced in time") \
 	X(LINK_FULL, link_full, "messages for which the way to a module had no room") \
 	X(TAP_FULL, tap_full, "copies for the tools bus that had no room") \
+	X(CAPTURE_FULL, capture_full, "copies for a capture that had no room") \
 	X(STRAY_FENCE, stray_fence, "fences for no open call") \
 	X(BAD_COMMAND, bad_command, "malformed or inexpressible commands") \
 	X(REFUSED_COMMAND, refused_command, "commands that would have bypassed the policy or left a slice") \
@@ -65,7 +68,9 @@
 	X(EVENTS, events, "events given to the module") \
 	X(COMMANDS, commands, "commands and requests from it") \
 	X(FAILURES, failures, "calls that counted as its onFailure") \
-	X(ERRORS, errors, "errors sent to it, by Weft or a switch")
+	X(ERRORS, errors, "errors sent to it, by Weft or a switch") \
+	X(TIMED_CALLS, timed_calls, "calls that were timed") \
+	X(CALL_NS, call_ns, "their times, added up")
 
 #define WEFT_AS_COUNTER(constant, name, help) WEFT_COUNT_##constant,
 #define WEFT_AS_DROP(constant, name, help) WEFT_DROP_##constant,

@@ -104,4 +104,7 @@ void weft_engine_counters(const struct weft_engine *engine, unsigned int worker,
 void weft_engine_link_counters(const struct weft_engine *engine, unsigned int worker,
 			       const struct weft_link *link, weft_counter_fn *report, void *arg);
 
+/* When the worker last began a turn of its loop, which it does at least every 50 ms. */
+uint64_t weft_engine_turned(const struct weft_engine *engine, unsigned int worker);
+
 #endif

@@ -117,7 +117,7 @@ static void follow_engine(struct weft_worker *worker)
 	if (WEFT_LIKELY(generation == worker->generation))
 		return;
 	worker->generation = generation;
-	tap_follow_engine(worker);
+	weft_tap_visit(worker);
 	routes_follow_engine(worker);
 	worker->leased = __atomic_load_n(&engine->lease, __ATOMIC_RELAXED) != 0;
 	if (!worker->stop_by && __atomic_load_n(&engine->stopping, __ATOMIC_RELAXED))
@@ -141,9 +141,17 @@ static void report_quiescent(struct weft_worker *worker)
 
 static unsigned int run_once(struct weft_worker *worker)
 {
+	uint64_t now = weft_now();
 	unsigned int work;
 
-	worker->now = weft_now();
+	/* The last turn has ended just now, as no sleep follows one that had work. */
+	if (worker->answered) {
+		weft_count(&worker->counters[WEFT_COUNT_ANSWERED], worker->answered);
+		weft_count(&worker->counters[WEFT_COUNT_ANSWER_NS],
+			   worker->answered * (now - worker->now));
+		worker->answered = 0;
+	}
+	__atomic_store_n(&worker->now, now, __ATOMIC_RELAXED); /* weft_engine_turned() reads it */
 	weft_rules_store_set_time(worker->rules, worker->now);
 	follow_engine(worker);
 	work = poll_input(worker);
@@ -172,7 +180,7 @@ static unsigned int run_once(struct weft_worker *worker)
 		standby_check_lease(worker);
 	weft_poller_flush(worker->poller, worker->now);
 	mail_flush(worker);
-	return work;
+	return work + (worker->answered != 0);
 }
 
 static void rest(struct weft_worker *worker)
@@ -208,6 +216,7 @@ int worker_main(void *arg)
 	struct weft_linger linger = {0};
 
 	worker->mark = rte_rdtsc();
+	worker->cycle_ns = (WEFT_SECOND << 32) / rte_get_tsc_hz();
 	worker->lines_left = LINES_AT_ONCE;
 	while (!worker->stop_by || (worker->open && worker->now < worker->stop_by)) {
 		bool worked = run_once(worker);

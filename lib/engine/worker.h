@@ -15,6 +15,7 @@
 #include "weft_of_marker.h"
 #include "weft_rules.h"
 #include "weft_tap.h"
+#include "weft_trace.h"
 
 _Static_assert(WEFT_RULES_TAG_BITS <= XID_KIND_SHIFT, "an xid holds a tag");
 _Static_assert(WEFT_LINK_SLOTS <= WEFT_RULES_SLOTS,
@@ -99,12 +100,13 @@ struct weft_session {
 	union {
 		struct {
 			bool spilling; /* its output waits in `rules`, as the stream has enough */
-			bool tapped;   /* tools get a copy of its messages */
+			bool tapped;   /* its messages are copied, for tools or a capture */
 			bool watched;  /* its move wants to know of any output */
 		};
 		uint32_t diverted;
 	};
 	uint8_t tapped_ahead; /* messages that have been copied and not yet taken */
+	bool named;	      /* the capture has had its peer's name */
 	bool owing;	      /* it is spilling, or `rules` has letters */
 	unsigned int credit;  /* events that it may bring although its output is backed up */
 
@@ -177,6 +179,8 @@ struct transaction {
 	enum weft_event_type type;
 	uint64_t holders; /* slots of the modules that have commands waiting here */
 	uint64_t starts;  /* of a connect: slots of the modules that it sets up */
+	uint64_t opened;
+	struct weft_trace_event *trace; /* usually NULL */
 	struct job *jobs;
 	STAILQ_HEAD(, trailer) trailers;
 };
@@ -259,8 +263,11 @@ struct weft_worker {
 	uint32_t open_calls;
 	uint32_t next_nxid;
 	struct tracker tracker;
-	struct tap *tap; /* NULL without a tools bus */
-	bool tapping;
+	struct tap *taps[WEFT_TAP_KINDS]; /* NULL until opened */
+	unsigned int tapping;		  /* the bit of each kind that is on */
+	struct weft_trace *trace;	  /* NULL unless events are being traced */
+	uint64_t answered;		  /* packets, in this turn */
+	uint64_t cycle_ns;		  /* as a 32.32 fixed-point number */
 
 	uint64_t counters[WEFT_COUNTER_KINDS];
 	uint64_t drops[WEFT_DROP_KINDS];
@@ -294,7 +301,7 @@ struct weft_engine {
 	/* Written by the control lcore, seldom; each is read after an acquire of `generation`. */
 	const struct weft_program *program;
 	bool stopping;
-	bool tapping;
+	unsigned int tapping;
 	uint64_t lease; /* 0 for no limit; renewed without a new generation */
 	uint64_t generation;
 
@@ -338,6 +345,17 @@ static inline enum weft_stage worker_stage(struct weft_worker *worker, enum weft
 	worker->stage = stage;
 	return ended;
 }
+
+/* trace.c. The first is for a worker with a `trace`, and the others for a transaction with one. */
+void trace_begin(struct transaction *transaction);
+void trace_call(struct transaction *transaction, const struct weft_call *call, const char *step,
+		const char *text);
+void trace_recall(struct transaction *transaction, const struct weft_call *call);
+void trace_command(struct job *job, const struct weft_command *command);
+void trace_end_call(struct job *job, bool failed);
+/* Stands in for weft_txn_emit(). */
+void trace_emit(struct transaction *transaction);
+void trace_end(struct transaction *transaction);
 
 /* mail.c */
 unsigned int mail_take(struct weft_worker *worker);
@@ -459,9 +477,12 @@ unsigned int survey_receive(struct weft_session *session, const uint8_t *const *
 			    unsigned int count);
 
 /* tap.c */
-void tap_free(struct tap *tap);
-bool tap_is_empty(const struct tap *tap);
-void tap_follow_engine(struct weft_worker *worker);
+void taps_free(struct weft_worker *worker);
+bool taps_are_empty(const struct weft_worker *worker);
+/* After a change of its state. */
+void tap_follow_session(struct weft_session *session);
+/* For the tools bus alone. */
+void tap_show(struct weft_session *session, const uint8_t *message, bool outbound);
 /* These two are for a session that is `tapped`. The second stands in for receive_messages(). */
 void tap_copy(struct weft_session *session, const uint8_t *message, bool outbound);
 weft_framer_fn tap_receive;

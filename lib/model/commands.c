@@ -5,10 +5,9 @@
 #include <rte_telemetry.h>
 
 #include "model.h"
+#include "pages.h"
 #include "weft_report.h"
 
-/* Bytes of a reply, of DPDK's 16 KiB, that its pieces may take once they are quoted. */
-#define PAGE 15000
 #define MAX_UPLOAD ((size_t)64 << 20)
 
 enum verb {
@@ -29,14 +28,6 @@ struct command_task {
 	struct weft_toy_error err;
 };
 
-/* A result that has more pages, or a body that is being uploaded. The oldest gives way. */
-struct sheet {
-	uint64_t ticket; /* 0 if it is free */
-	struct weft_buffer text;
-};
-
-static struct sheet sheets[16];
-static uint64_t tickets;
 static LIST_HEAD(, command_task) commands;
 
 static void free_command(struct command_task *command)
@@ -47,57 +38,12 @@ static void free_command(struct command_task *command)
 	free(command);
 }
 
-static void close_sheet(struct sheet *sheet)
-{
-	weft_buffer_free(&sheet->text);
-	sheet->ticket = 0;
-}
-
 void commands_free(void)
 {
 	for (struct command_task *command = LIST_FIRST(&commands), *next; command; command = next) {
 		next = LIST_NEXT(command, entry);
 		free_command(command);
 	}
-	for (size_t i = 0; i < WEFT_DIM(sheets); i++)
-		close_sheet(&sheets[i]);
-}
-
-static struct sheet *open_sheet(void)
-{
-	struct sheet *oldest = sheets;
-
-	for (size_t i = 1; i < WEFT_DIM(sheets); i++)
-		if (sheets[i].ticket < oldest->ticket)
-			oldest = &sheets[i];
-	close_sheet(oldest);
-	oldest->ticket = ++tickets;
-	return oldest;
-}
-
-/* `text` starts with the ticket. */
-static struct sheet *find_sheet(const char *text)
-{
-	uint64_t ticket = strtoull(text, NULL, 10);
-
-	for (size_t i = 0; ticket && i < WEFT_DIM(sheets); i++)
-		if (sheets[i].ticket == ticket)
-			return &sheets[i];
-	return NULL;
-}
-
-/* The reply is a string, since a dictionary's values are too short for an error. */
-static int refuse(struct query *query, const char *why)
-{
-	char text[sizeof(struct weft_toy_error) + 8];
-
-	snprintf(text, sizeof(text), "error: %s", why);
-	return rte_tel_data_string(query->reply, text);
-}
-
-static int refuse_ticket(struct query *query)
-{
-	return refuse(query, "no such ticket; it has been used up, or given way to newer ones");
 }
 
 /* DPDK leaves out bytes beyond ASCII, so they become \u escapes. */
@@ -140,45 +86,14 @@ static void done(struct task *task, bool abandoned WEFT_UNUSED)
 	WEFT_CONTAINER(task, struct command_task, task)->ended = true;
 }
 
-/* Takes one page off the sheet, and closes that if it was the last. */
-static int reply_page(struct query *query, struct sheet *sheet)
-{
-	struct rte_tel_data *pieces = weft_report_list(query->reply, "json");
-	size_t cost = 0;
-
-	if (!pieces || sheet->text.failed) {
-		close_sheet(sheet);
-		return -ENOMEM;
-	}
-	while (weft_buffer_len(&sheet->text) && cost < PAGE) {
-		char piece[RTE_TEL_MAX_STRING_LEN];
-		size_t len = RTE_MIN(weft_buffer_len(&sheet->text), sizeof(piece) - 1);
-
-		*(char *)mempcpy(piece, weft_buffer_data(&sheet->text), len) = '\0';
-		weft_buffer_take(&sheet->text, len);
-		rte_tel_data_add_array_string(pieces, piece);
-		cost += len + strlen("\"\",");
-		for (size_t i = 0; i < len; i++)
-			cost += piece[i] == '"' || piece[i] == '\\';
-	}
-	if (weft_buffer_len(&sheet->text))
-		weft_report_number(query->reply, "next", sheet->ticket);
-	else
-		close_sheet(sheet);
-	return 0;
-}
-
 static int reply(struct query *query, struct command_task *command)
 {
 	int result;
 
 	if (command->error) {
-		result = refuse(query, command->err.text);
+		result = query_refuse(query, command->err.text);
 	} else if (command->verb == GET) {
-		struct sheet *sheet = open_sheet();
-
-		weft_buffer_put(&sheet->text, command->json, strlen(command->json));
-		result = reply_page(query, sheet);
+		result = query_reply_text(query, command->json);
 	} else {
 		result = rte_tel_data_string(query->reply, "ok");
 	}
@@ -195,7 +110,7 @@ static char *take_body(const char *text, struct sheet *sheet)
 		return strdup(text);
 	weft_buffer_put(&sheet->text, "", 1);
 	body = sheet->text.failed ? NULL : strdup((const char *)weft_buffer_data(&sheet->text));
-	close_sheet(sheet);
+	sheet_close(sheet);
 	return body;
 }
 
@@ -205,14 +120,14 @@ static int begin(struct query *query, enum verb verb)
 	size_t len = strcspn(path, " ");
 	const char *body = path + len + strspn(path + len, " ");
 	bool has_body = verb == SET || verb == MERGE;
-	struct sheet *sheet = *body == '@' ? find_sheet(body + 1) : NULL;
+	struct sheet *sheet = *body == '@' ? sheet_find(body + 1) : NULL;
 	struct command_task *command;
 
 	if (!len || has_body != (*body != '\0'))
-		return refuse(query, has_body ? "give a path, a blank and JSON"
-					      : "give a path, such as /weft/settings");
+		return query_refuse(query, has_body ? "give a path, a blank and JSON"
+						    : "give a path, such as /weft/settings");
 	if (*body == '@' && !sheet)
-		return refuse_ticket(query);
+		return query_refuse_ticket(query);
 	command = calloc(1, sizeof(*command));
 	if (!command)
 		return -ENOMEM;
@@ -259,11 +174,9 @@ static int query_delete(struct weft_control *control WEFT_UNUSED, struct query *
 	return serve(query, DELETE);
 }
 
-static int query_next(struct weft_control *control WEFT_UNUSED, struct query *query)
+static int query_yang_next(struct weft_control *control, struct query *query)
 {
-	struct sheet *sheet = query->argument ? find_sheet(query->argument) : NULL;
-
-	return sheet ? reply_page(query, sheet) : refuse_ticket(query);
+	return query_next(control, query);
 }
 
 static int query_upload(struct weft_control *control WEFT_UNUSED, struct query *query)
@@ -272,22 +185,22 @@ static int query_upload(struct weft_control *control WEFT_UNUSED, struct query *
 	struct sheet *sheet;
 
 	if (!text)
-		return refuse(query, "give 'new' or a ticket, a blank and a piece of JSON");
-	sheet = strncmp(query->argument, "new ", strlen("new ")) ? find_sheet(query->argument)
-								 : open_sheet();
+		return query_refuse(query, "give 'new' or a ticket, a blank and a piece of JSON");
+	sheet = strncmp(query->argument, "new ", strlen("new ")) ? sheet_find(query->argument)
+								 : sheet_open();
 	if (!sheet)
-		return refuse_ticket(query);
+		return query_refuse_ticket(query);
 	weft_buffer_put(&sheet->text, text + 1, strlen(text + 1));
 	if (sheet->text.failed || weft_buffer_len(&sheet->text) > MAX_UPLOAD) {
-		close_sheet(sheet);
-		return refuse(query, "the body is too large; the most is 64 MiB");
+		sheet_close(sheet);
+		return query_refuse(query, "the body is too large; the most is 64 MiB");
 	}
 	weft_report_number(query->reply, "ticket", sheet->ticket);
 	return 0;
 }
 
 TELEMETRY_COMMAND("/weft/yang/get", query_get, "A node's JSON, in pages. Parameter: path")
-TELEMETRY_COMMAND("/weft/yang/next", query_next, "The next page. Parameter: ticket")
+TELEMETRY_COMMAND("/weft/yang/next", query_yang_next, "The next page. Parameter: ticket")
 TELEMETRY_COMMAND("/weft/yang/set", query_set,
 		  "Creates or replaces a node. Parameter: path, a blank, and JSON or @ticket")
 TELEMETRY_COMMAND("/weft/yang/merge", query_merge, "Merges into a node. Parameter: as for set")

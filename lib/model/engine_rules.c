@@ -1,6 +1,4 @@
 /* Reads a switch's tracked rules. The worker copies a slice, and the agent makes the text. */
-#include <inttypes.h>
-
 #include "engine_view.h"
 #include "weft_rules_list.h"
 #include "weft_visit.h"
@@ -68,36 +66,6 @@ static int plan(struct trip *trip, struct weft_control *control)
 	return (int)known->owner.worker;
 }
 
-static const char *format_instructions(const struct weft_of_instructions *all, char *text,
-				       size_t size)
-{
-	char actions[TEXT_LEN];
-	FILE *out;
-
-	if (!all->has)
-		return weft_actions_format(all->apply, text, size);
-	out = fmemopen(text, size, "w");
-	if (!out)
-		return "";
-	if (all->has & WEFT_OF_HAS_METER)
-		fprintf(out, ",meter:%u", all->meter);
-	if (all->apply.count)
-		fprintf(out, ",%s", weft_actions_format(all->apply, actions, sizeof(actions)));
-	if (all->has & WEFT_OF_HAS_CLEAR)
-		fputs(",clear_actions", out);
-	if (all->has & WEFT_OF_HAS_WRITE)
-		fprintf(out, ",write_actions(%s)",
-			weft_actions_format(all->write, actions, sizeof(actions)));
-	if (all->has & WEFT_OF_HAS_METADATA)
-		fprintf(out, ",write_metadata:%#" PRIx64 "/%#" PRIx64, all->metadata,
-			all->metadata_mask);
-	if (all->has & WEFT_OF_HAS_GOTO)
-		fprintf(out, ",goto_table:%u", all->goto_table);
-	fclose(out);
-	text[size - 1] = '\0';
-	return text + 1;
-}
-
 static void add_rule(struct engine_view *view, struct switch_view *sw,
 		     const struct weft_rules_item *item)
 {
@@ -118,8 +86,8 @@ static void add_rule(struct engine_view *view, struct switch_view *sw,
 				   .table = fm->table_id,
 				   .in_switch = item->in_switch};
 	rule->match = engine_view_keep(view, weft_match_format(&fm->match, text, sizeof(text)));
-	rule->actions =
-		engine_view_keep(view, format_instructions(&fm->instructions, text, sizeof(text)));
+	rule->actions = engine_view_keep(
+		view, weft_of_instructions_format(&fm->instructions, text, sizeof(text)));
 }
 
 int engine_rules_read(struct engine_view *view, struct switch_view *sw, struct weft_toy_error *err)

@@ -16,7 +16,7 @@ sources = files(
     'service.c',
     'trip.c',
 )
-deps = ['control', 'toy']
+deps = ['control', 'inspect', 'toy']
 
 # The agent takes its types from small shared objects that are never loaded. weftd carries them as
 # data, so it works stripped, or built without -g, and has little DWARF to search.

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "model.h"
+#include "weft_inspect.h"
 #include "weft_report.h"
 
 struct exporter exporter = {
@@ -24,6 +25,24 @@ static int check(const struct weft_config *config, struct weft_error *err)
 	return error;
 }
 
+static bool serve_page(void *arg WEFT_UNUSED, const char *path, struct weft_toy_page *page)
+{
+	bool good;
+
+	if (strcmp(path, "/metrics") == 0) {
+		page->text = weft_metrics_text();
+		page->type = "text/plain; version=0.0.4; charset=utf-8";
+		good = page->text;
+	} else if (strcmp(path, "/health") == 0) {
+		page->text = weft_health_text(&good);
+		page->type = "application/json";
+	} else {
+		return false;
+	}
+	page->status = good ? 200 : 503;
+	return true;
+}
+
 static int open_channels(const struct options *options, struct weft_error *err)
 {
 	struct agent *server = &exporter.server;
@@ -31,8 +50,10 @@ static int open_channels(const struct options *options, struct weft_error *err)
 
 	if (agent_prepare(server, &fault) ||
 	    (options->rest.address && weft_toy_open_rest(server->toy, &options->rest, &fault)) ||
-	    (options->bus.endpoint && weft_toy_open_bus(server->toy, &options->bus, &fault)) ||
-	    agent_start(server, &fault))
+	    (options->bus.endpoint && weft_toy_open_bus(server->toy, &options->bus, &fault)))
+		return weft_fail(err, -EINVAL, "%s", fault.text);
+	weft_toy_add_pages(server->toy, serve_page, NULL);
+	if (agent_start(server, &fault))
 		return weft_fail(err, -EINVAL, "%s", fault.text);
 	if (options->rest.address)
 		weft_log(WEFT_LOG_NOTICE, "RESTCONF is on %s", weft_toy_rest_url(server->toy));

@@ -6,6 +6,7 @@ sources = files(
     'fit.c',
     'flow_mod.c',
     'flow_removed.c',
+    'format.c',
     'handshake.c',
     'header.c',
     'marker.c',

@@ -256,4 +256,7 @@ enum weft_of_error weft_of_flow_stats_decode(uint8_t version, struct weft_of_byt
 					     struct weft_of_flow_stats *stats,
 					     struct weft_of_scratch *scratch);
 
+/* As weft_actions_format(). */
+char *weft_of_instructions_format(const struct weft_of_instructions *all, char *out, size_t size);
+
 #endif

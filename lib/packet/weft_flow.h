@@ -252,4 +252,10 @@ int weft_match_parse(struct weft_match *match, enum weft_field field, const char
 /* Writes text such as "eth_type=0x0800,ipv4_dst=10.0.0.0/24", or "any". Returns `out`. */
 char *weft_match_format(const struct weft_match *match, char *out, size_t size);
 
+/*
+ * Adds one term to a match: FIELD=VALUE, or a protocol such as tcp or arp. What the field implies
+ * is added too, so tcp_dst=22 means TCP, over either IP. Returns 0 or -EINVAL.
+ */
+int weft_match_add_term(struct weft_match *match, const char *term, struct weft_error *err);
+
 #endif

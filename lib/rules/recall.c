@@ -4,7 +4,7 @@
  */
 #include "pipeline.h"
 
-static void keep_highest(void *arg, struct entry *entry)
+void real_keep_highest(void *arg, struct entry *entry)
 {
 	const struct node *node = node_of(entry);
 	const struct real **best = arg;
@@ -58,7 +58,7 @@ static bool is_copy(struct weft_rules *rules, struct weft_txn *txn, const struct
 		sender = real_by_cookie(rules, in->cookie);
 		rules->miss_came = !by_ours && in->reason == WEFT_OF_REASON_NO_MATCH;
 	} else if (by_action) {
-		index_covering(&rules->leaves, &txn->view.flow, keep_highest, &sender);
+		index_covering(&rules->leaves, &txn->view.flow, real_keep_highest, &sender);
 		by_ours = sender || !rules->hiders;
 	}
 	if (!by_ours) {
@@ -85,7 +85,7 @@ void weft_rules_start(struct weft_rules *rules, struct weft_txn *txn)
 	uint32_t modules = 0;
 	uint64_t listeners;
 
-	index_covering(&rules->cache, &txn->view.flow, keep_highest, &hit);
+	index_covering(&rules->cache, &txn->view.flow, real_keep_highest, &hit);
 	/* It has overtaken the rule that they gave for it, as it might if they were alone. */
 	txn->memo = hit ? slots_of(hit, true) : 0;
 	if (!is_copy(rules, txn, hit, &listeners)) {

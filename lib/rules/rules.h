@@ -504,6 +504,8 @@ void reals_reap(struct weft_rules *rules);
 struct weft_of_bytes real_fields(const struct real *real);
 /* Takes its counters as the switch has them, and adds what is new to its rules'. */
 void real_count(struct weft_rules *rules, struct real *real, uint64_t packets, uint64_t bytes);
+/* For index_covering() over nodes. `arg` points to the best `const struct real *` so far. */
+void real_keep_highest(void *arg, struct entry *entry);
 struct real *real_by_cookie(const struct weft_rules *rules, uint64_t cookie);
 struct real *real_by_tag(const struct weft_rules *rules, uint32_t tag);
 

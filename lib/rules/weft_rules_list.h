@@ -28,4 +28,21 @@ struct weft_rules_item {
 bool weft_rules_next(const struct weft_rules *rules, struct weft_rules_place *place,
 		     struct weft_rules_item *item);
 
+#define WEFT_RULES_HIT_SOURCES 64
+
+/* What a packet would meet. It is valid until the rules change. */
+struct weft_rules_hit {
+	bool found; /* some rule of the switch covers it */
+	uint16_t priority;
+	struct weft_match match;
+	unsigned int count; /* of `items`: first the rules that the switch's is derived from */
+	unsigned int sources;
+	/* Then, for each other module, its own best rule of table 0 for the packet as it is. */
+	struct weft_rules_item items[WEFT_RULES_HIT_SOURCES + WEFT_RULES_SLOTS];
+};
+
+/* It counts no packet, and changes nothing. */
+void weft_rules_explain(const struct weft_rules *rules, const struct weft_flow *flow,
+			struct weft_rules_hit *hit);
+
 #endif

@@ -22,6 +22,8 @@ struct toy_http {
 	char *token;
 	size_t max_body;
 	char url[96];
+	bool (*pages)(void *arg, const char *path, struct weft_toy_page *page);
+	void *pages_arg;
 };
 
 union address {
@@ -190,6 +192,22 @@ static void serve(const struct toy_http *http, struct MHD_Connection *connection
 	request->origin = NULL;
 }
 
+static bool serve_page(const struct toy_http *http, const struct toy_request *request,
+		       struct toy_response *response)
+{
+	struct weft_toy_page page = {0};
+
+	if (!http->pages || strcmp(request->method, "GET") != 0 ||
+	    !http->pages(http->pages_arg, request->path, &page))
+		return false;
+	response->status = page.status;
+	response->content_type = page.type;
+	if (page.text)
+		toy_put(&response->body, page.text, strlen(page.text));
+	free(page.text);
+	return true;
+}
+
 /* Called with the headers, with each part of the body, and at its end. */
 static enum MHD_Result handle(void *arg, struct MHD_Connection *connection, const char *url,
 			      const char *method, const char *version, const char *data,
@@ -218,7 +236,7 @@ static enum MHD_Result handle(void *arg, struct MHD_Connection *connection, cons
 
 	if (body->failed)
 		refuse_size(http, &response);
-	else
+	else if (!serve_page(http, &request, &response))
 		serve(http, connection, &request, &response);
 	return respond(http, connection, &response);
 }
@@ -397,6 +415,16 @@ int weft_toy_open_rest(struct weft_toy *toy, const struct weft_toy_rest *rest,
 	for (const struct toy_app *app = toy->apps; app; app = app->next)
 		toy_bus_announce(toy->bus, app, "ADDED");
 	return 0;
+}
+
+void weft_toy_add_pages(struct weft_toy *toy,
+			bool (*serve_one)(void *arg, const char *path, struct weft_toy_page *page),
+			void *arg)
+{
+	if (!toy->http)
+		return;
+	toy->http->pages = serve_one;
+	toy->http->pages_arg = arg;
 }
 
 const char *weft_toy_rest_url(const struct weft_toy *toy)

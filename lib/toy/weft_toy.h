@@ -115,7 +115,19 @@ int weft_toy_open_rest(struct weft_toy *toy, const struct weft_toy_rest *rest,
 		       struct weft_toy_error *err);
 int weft_toy_open_bus(struct weft_toy *toy, const struct weft_toy_bus *bus,
 		      struct weft_toy_error *err);
-/* What those two would refuse, short of binding a socket. */
+/* A plain document that is served beside RESTCONF, under the same guards. */
+struct weft_toy_page {
+	unsigned int status; /* HTTP's */
+	const char *type;
+	char *text; /* the agent free()s it */
+};
+
+/* After weft_toy_open_rest(). `serve_one` is asked first for each GET, and returns whether it has
+ * it. */
+void weft_toy_add_pages(struct weft_toy *toy,
+			bool (*serve_one)(void *arg, const char *path, struct weft_toy_page *page),
+			void *arg);
+/* What opening them would refuse, short of binding a socket. */
 int weft_toy_check_rest(const struct weft_toy_rest *rest, struct weft_toy_error *err);
 int weft_toy_check_bus(const struct weft_toy_bus *bus, struct weft_toy_error *err);
 /* Where they ended up, such as "http://127.0.0.1:8080/restconf". NULL unless open. */

@@ -23,7 +23,7 @@ static const struct peer subscribers = {.connection = -1};
 int bus_start(struct router *router, struct weft_error *err)
 {
 	socket_set(&router->tools[WEFT_TOOL_BUS], ZMQ_XPUB_NODROP, 1);
-	return weft_tap_open(weft_control_engine(router->control), err);
+	return weft_tap_open(weft_control_engine(router->control), WEFT_TAP_BUS, err);
 }
 
 static void publish(struct router *router, enum direction direction, const char *name,
@@ -118,8 +118,8 @@ unsigned int bus_drain_tap(struct router *router)
 	unsigned int total = 0;
 
 	for (unsigned int worker = 0; worker < weft_engine_workers(engine); worker++) {
-		for (unsigned int i = 0; i < TAP_BURST && weft_tap_read(engine, worker, tapped);
-		     i++) {
+		for (unsigned int i = 0;
+		     i < TAP_BURST && weft_tap_read(engine, WEFT_TAP_BUS, worker, tapped); i++) {
 			total++;
 			if (!router->topics)
 				continue;
@@ -151,7 +151,7 @@ static void take_subscription(struct router *router, const uint8_t *news, int le
 		return;
 	router->topics = news[0] ? router->topics | 1U << len : router->topics & ~(1U << len);
 	if (was_on != (router->topics != 0))
-		weft_tap_set(weft_control_engine(router->control), !was_on);
+		weft_tap_set(weft_control_engine(router->control), WEFT_TAP_BUS, !was_on);
 }
 
 unsigned int bus_poll(struct router *router)

@@ -245,16 +245,37 @@ static void info(void *state, struct rte_tel_data *dict)
 	weft_report_number(dict, "injections", router->injections);
 }
 
-static void describe(void *state, struct rte_tel_data *peers)
+#define PAGE_LEN 15000
+
+/* Bytes of a reply that a Backend may take, were each of its characters escaped. */
+static size_t description_len(const struct backend *backend)
+{
+	size_t len = 300 + 3 * strlen(backend->name);
+
+	for (unsigned int i = 0; i < backend->module_count; i++)
+		len += 3 + 2 * strlen(backend->modules[i].name);
+	return len;
+}
+
+static void describe(void *state, struct rte_tel_data *peers, uint64_t first)
 {
 	const struct router *router = state;
 	const struct backend *backend;
+	uint64_t place = 0;
+	size_t len = 0;
 
 	TAILQ_FOREACH(backend, &router->backends, entry) {
-		struct rte_tel_data *dict =
-			backend->dead ? NULL : weft_report_dict(peers, backend->name);
-		struct rte_tel_data *list;
+		struct rte_tel_data *dict, *list;
 
+		if (backend->dead || place++ < first)
+			continue;
+		len += description_len(backend);
+		if (len > PAGE_LEN && place - 1 > first) {
+			weft_report_number(peers, "next", place - 1);
+			return;
+		}
+		dict = weft_report_dict(peers,
+					strcmp(backend->name, "next") ? backend->name : "next_");
 		weft_report_text(dict, "name", backend->name);
 		weft_report_text(dict, "link", backend->peer.wire ? "tcp" : "zmq");
 		if (backend->peer.wire) {
