@@ -71,10 +71,12 @@ int weft_eal_start(const struct weft_args *eal, unsigned int lcores, unsigned in
 			   : start_with_defaults(lcores, megabytes);
 
 	if (parsed < 0)
-		return weft_fail(err, -EINVAL,
-				 "DPDK's EAL did not start: %s; see its messages above. "
-				 "Without hugepages, give it --no-huge -m %u",
-				 rte_strerror(rte_errno), megabytes);
+		return weft_fail(
+			err, -EINVAL,
+			"DPDK's EAL did not start: %s; see its messages above. "
+			"If it lacks hugepages, reserve some that this user may open, as with "
+			"dpdk-hugepages.py --setup 2G, or give it --no-huge -m %u",
+			rte_strerror(rte_errno), megabytes);
 	if (given && parsed < eal->count - 1)
 		return weft_fail(err, -EINVAL, "'%s' is not an EAL option; put it after the --",
 				 eal->values[parsed + 1]);

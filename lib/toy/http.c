@@ -316,7 +316,9 @@ static int open_listener(struct toy_http *http, const char *text, union address 
 
 		if (fd >= 0)
 			close(fd);
-		return toy_fail(err, -error, "%s", strerror(error));
+		return toy_fail(err, -error, "%s%s", strerror(error),
+				error == EADDRINUSE || error == EACCES ? "; choose another port"
+								       : "");
 	}
 	snprintf(http->url, sizeof(http->url), "%s://%.*s:%u/restconf",
 		 http->key ? "https" : "http", (int)(colon - text), text,

@@ -7,6 +7,7 @@ import pytest
 from weftlab import SOURCE_DIR, Lab, run, tool
 
 BUILD_TIME = 600
+QUICKER = f"-isystem{SOURCE_DIR}/tools/include"
 
 # A user's first steps. $1 is the prefix.
 MAIN_JOB = r"""
@@ -76,8 +77,8 @@ def clone():
 
 def test_the_packages_pass_lintian_and_do_the_main_job(lab, clone):
     packages = lab.folder("packages")
-    run([clone / "tools/package", packages], env={"DEB_BUILD_OPTIONS": "noopt noautodbgsym"},
-        timeout=BUILD_TIME)
+    run([clone / "tools/package", packages], timeout=BUILD_TIME,
+        env={"DEB_BUILD_OPTIONS": "noopt noautodbgsym", "DEB_CFLAGS_APPEND": f"-g0 {QUICKER}"})
     assert {path.name.split("_")[0] for path in packages.iterdir()} == {
         "weft", "weft-osken", "libweft-toy0", "libweft-client0", "libweft-dev"}
     run([tool("lintian"), "--allow-root", "--fail-on", "error", *packages.iterdir()],
@@ -93,7 +94,8 @@ def test_meson_install_does_the_main_job_without_the_checkout(lab, clone):
     prefix, tree = lab.folder("prefix"), lab.folder("tree") / "weft"
     shutil.copytree(clone, tree, symlinks=True)
     run([tool("meson"), "setup", tree / "build", tree, f"--prefix={prefix}", "--libdir=lib",
-         "-Dtests=false", "-Doptimization=0", "-Ddebug=false"], timeout=BUILD_TIME)
+         "-Dtests=false", "-Doptimization=0", "-Ddebug=false", "-Dwerror=false",
+         f"-Dc_args={QUICKER}"], timeout=BUILD_TIME)
     run([tool("meson"), "install", "-C", tree / "build"], timeout=BUILD_TIME)
     shutil.rmtree(tree)
     shown = lab.namespace("user").run(

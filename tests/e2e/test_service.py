@@ -106,7 +106,7 @@ SMALL = "--no-huge -m 512 --no-shconf --no-pci --lcores 0@0,1@0"
 @pytest.mark.parametrize("arguments, advice", [
     ("--listen tcp:127.0.0.1:653", "CAP_NET_BIND_SERVICE"),
     ("--listen tcp:127.0.0.1:6653 --listen tcp:127.0.0.1:6653", "in use.*another"),
-    ("--listen tcp:192.0.2.1:6653", "address of this"),
+    ("--listen tcp:192.0.2.1:6653", "no interface of this machine"),
     ("--backends tcp://127.0.0.1:6653", "in use.*--backends"),
     ("--rest 127.0.0.1:6653", "in use.*another"),
     ("--no-pci --huge-dir /nonexistent --lcores 0@0,1@0 --", "dpdk-hugepages.py.*--no-huge"),

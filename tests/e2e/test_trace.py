@@ -70,7 +70,7 @@ def test_a_trace_tells_of_a_conflict_and_its_decision(rig, version, policy, deci
         "a b", parallel(call("a", priority=2), call("b", priority=1), mergePolicy=policy)))
     process = trace(rig, "tcp_dst=80")
     for port in 81, 80:
-        packet = switch.packet_in(tcp(dport=port))
+        packet = switch.packet_in(tcp(port))
         for each, out in (a, 2), (b, 3):
             each.event().answer(PacketOut([output(out)], packet.data, 1))
     (event,) = events_of(process)
@@ -141,7 +141,7 @@ def test_long_listings_come_whole(rig):
     assert len(json.loads(weftctl(rig.engine, "--json", "rules", "1", "a"))) == 600
     names = [f"backend-{number:03}-{'x' * 30}" for number in range(60)]
     for name in names:
-        rig.backend(name).hello()
+        rig.backend(name).announce()
     wait_for(lambda: {row["name"] for row in json.loads(weftctl(rig.engine, "--json", "backends"))}
              >= set(names), "all Backends to be listed")
     assert "next" in rig.engine.query("/weft/backends")

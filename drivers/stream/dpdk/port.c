@@ -21,10 +21,13 @@ int dpdk_port_check(uint16_t id, struct weft_error *err)
 		return weft_fail(err, -ENODEV,
 				 "there is no DPDK port %u: the EAL has %u, numbered from 0", id,
 				 count);
-	return weft_fail(err, -ENODEV,
-			 "there is no DPDK port %u: the EAL has none. Before the --, give it a NIC "
-			 "(-a PCI-ADDRESS) or a virtual port (--vdev net_af_packet0,iface=NAME)",
-			 id);
+	return weft_fail(
+		err, -ENODEV,
+		"there is no DPDK port %u: the EAL has none. Before the --, give it a NIC "
+		"(-a PCI-ADDRESS), once dpdk-devbind.py has bound that to vfio-pci and its "
+		"driver's package is installed; or a virtual port (--vdev "
+		"net_af_packet0,iface=NAME), which needs root or CAP_NET_RAW",
+		id);
 }
 
 static bool driven_by(const struct port *port, const char *driver)

@@ -45,6 +45,8 @@ static int fail_to_listen(int code, struct weft_error *err)
 		advice = "; stop the program that listens there, or choose another port";
 	else if (code == -EADDRNOTAVAIL)
 		advice = "; no interface of this machine has that address";
+	else if (code == -EACCES)
+		advice = "; choose a port above 1023, or give weftd CAP_NET_BIND_SERVICE";
 	return weft_fail(err, code, "cannot listen: %s%s", strerror(-code), advice);
 }
 

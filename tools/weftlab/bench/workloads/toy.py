@@ -1,12 +1,11 @@
 """The ToY agent: against a hand-written handler, with large tables, and beside busy workers."""
 
 import json
-import threading
+import signal
 import time
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
+from statistics import median
 
 from ...engine import Engine, eal_options
 from ...lab import Lab
@@ -15,14 +14,14 @@ from ...paths import built
 from ...process import run
 from ...toy import Rest
 from ...wait import TIMEOUT
-from ..cases import Ratio, Run, Traffic, pinned
+from ..cases import Ratio, Run, pinned
 from ..controllers import LEARNING_SWITCH, start_weftd
-from ..generator import Target
+from ..generator import Generator, flaws
+from .native import BULK_1_0
 
 _STATE = "/weft-nat/instance/nat/state"
 _NAT = (f"<CompositionSpecification><Modules>{module('nat', 'native:nat')}</Modules>"
         "</CompositionSpecification>")
-_BULK = "--version 1.0 --switches 16 --hosts 1000 --in-flight 512"
 _REST = "127.0.0.1:0"
 
 
@@ -72,23 +71,38 @@ class Sessions:
                    [] if copy == sessions else ["the copy differs"])
 
 
-def _read_each_second(lab: Lab, engine: Engine) -> None:
-    rest, done = Rest(lab, engine.query("/weft/info")["rest"]), threading.Event()
+@dataclass(frozen=True)
+class Reading:
+    """The worker's rate in seconds that start with a read of all state, over that in the others."""
 
-    def read() -> None:
-        while not done.wait(1 - time.monotonic() % 1):
-            rest.send("GET", "/restconf/data")
+    name: str = "toy-reading/bulk"
+    flags: str = BULK_1_0
 
-    reading = ThreadPoolExecutor(1).submit(read)
-    lab.defer(reading.result)  # which raises what has made a read fail
-    lab.defer(done.set)
+    def measure(self, cpus: Sequence[int], duration: float) -> Run:
+        with Lab() as lab:
+            with pinned(cpus[0]):
+                target = start_weftd(lab, LEARNING_SWITCH, memif=True,
+                                     config={"toy": {"rest": _REST}})
+            assert target.engine
+            with pinned(cpus[1]):
+                generator = Generator(lab, target.uri, f"{self.flags} --spin --duration 0",
+                                      eal_options(*target.vdevs, lcores=1, memory_mb=256))
+            generator.process.wait_for_line("switches are ready")
+            rest = Rest(lab, target.engine.query("/weft/info")["rest"])
+            with pinned(cpus[0]):
+                pairs = [(_one_second(target.engine, rest), _one_second(target.engine, None))
+                         for _ in range(max(1, round(2 * duration)))]
+            generator.process.signal(signal.SIGINT)
+            return Run({"rate_kept": median(read / unread for read, unread in pairs)},
+                       flaws(generator.finish()))
 
 
-def _start(lab: Lab, read: bool) -> Target:
-    target = start_weftd(lab, LEARNING_SWITCH, memif=True, config={"toy": {"rest": _REST}})
-    if read and target.engine:
-        _read_each_second(lab, target.engine)
-    return target
+def _one_second(engine: Engine, rest: Rest | None) -> float:
+    before, began = int(engine.query("/weft/counters")["packet_ins"]), time.monotonic()
+    if rest:
+        rest.send("GET", "/restconf/data")
+    time.sleep(max(0, began + 1 - time.monotonic()))
+    return (int(engine.query("/weft/counters")["packet_ins"]) - before) / (time.monotonic() - began)
 
 
 _FEW = Sessions("toy-sessions/10000", "10000")
@@ -96,13 +110,11 @@ _FEW = Sessions("toy-sessions/10000", "10000")
 COLUMNS = {"get_ratio": ("get/hand", ".2f"), "set_ratio": ("set/hand", ".2f"),
            "get_us": ("get us", ".1f"), "set_us": ("set us", ".1f"),
            "copy_ms": ("copy ms", ".0f"), "read_ms": ("read ms", ".0f"),
-           "write_ms": ("write ms", ".0f")}
+           "write_ms": ("write ms", ".0f"), "rate_kept": ("rate kept", ".3f")}
 WORKLOADS = {
     "toy-depth": [Ratio(Depth(f"toy-depth/{depth}", str(depth)), None, most=1.2, figure=figure)
                   for depth in range(1, 10) for figure in ("get_ratio", "set_ratio")],
     "toy-sessions": [Ratio(Sessions("toy-sessions/100000", "100000"), _FEW, most=12,
                            figure="copy_ms")],
-    "toy-reading": [Ratio(Traffic("toy-reading/each-second", partial(_start, read=True), _BULK),
-                          Traffic("toy-reading/never", partial(_start, read=False), _BULK),
-                          least=0.95)],
+    "toy-reading": [Ratio(Reading(), None, least=0.95, figure="rate_kept")],
 }
