@@ -30,8 +30,9 @@ def test_the_engine_its_switches_modules_and_backends_are_described(rig):
     assert one.items() >= {"version": "1.0", "peer": "%s:%d" % switch.socket.getsockname(),
                            "packet_ins": 1, "open_transactions": 1,
                            "ready_modules": ["app", "the-monitor"]}.items()
-    assert modules["app"] == {"id": "app", "link": "zmq", "state": "up", "events": 2,
-                              "commands": 0, "failures": 0, "errors": 0}
+    assert modules["app"].pop("call_ns") > 0
+    assert modules["app"] == {"timed_calls": 1, "id": "app", "link": "zmq", "state": "up",
+                              "events": 2, "commands": 0, "failures": 0, "errors": 0}
     assert monitor.items() >= modules["the_monitor"].items() >= {"link": "native"}.items()
     assert (monitor["loader"], monitor["counters"]["tcp_packets"]) == ("native:monitor", 1)
     assert backends[app.backend.name].items() >= {

@@ -4,7 +4,7 @@ import json
 import xml.etree.ElementTree as ElementTree
 
 import pytest
-from kit import PacketOut, Rule, call, composition, module, output, parallel, tcp
+from kit import Rule, call, composition, module, output, parallel, tcp
 from weftlab import SOURCE_DIR, OpenVSwitch, built, run, tool, wait_for
 from weftlab.bench.generator import Generator
 from weftlab.etcd import weftctl
@@ -70,9 +70,9 @@ def test_a_trace_tells_of_a_conflict_and_its_decision(rig, version, policy, deci
         "a b", parallel(call("a", priority=2), call("b", priority=1), mergePolicy=policy)))
     process = trace(rig, "tcp_dst=80")
     for port in 81, 80:
-        packet = switch.packet_in(tcp(port))
-        for each, out in (a, 2), (b, 3):
-            each.event().answer(PacketOut([output(out)], packet.data, 1))
+        switch.packet_in(tcp(port))
+        a.event().forward(output(2))
+        b.event().forward(output(3))
     (event,) = events_of(process)
     assert "tcp_dst=80" in event["fields"] and event["finished"]
     assert steps(event, "called", "said", "conflict", "decided") == [
@@ -80,8 +80,8 @@ def test_a_trace_tells_of_a_conflict_and_its_decision(rig, version, policy, deci
         *steps(event, "said"),
         ("conflict", "", "a forwards the packet, and b forwards it otherwise"),
         ("decided", "", decision)]
-    assert sorted(steps(event, "said")) == [("said", "a", "packet -> output:2"),
-                                            ("said", "b", "packet -> output:3")]
+    assert [(name, text.split(" -> ")[1]) for _, name, text in sorted(steps(event, "said"))] == [
+        ("a", "output:2"), ("b", "output:3")]
     assert [text for _, _, text in steps(event, "sent")] == sent
     times = [step["at_ns"] for step in event["steps"]]
     assert times == sorted(times) and 0 < times[-1] <= event["took_ns"]
