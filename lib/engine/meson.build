@@ -15,6 +15,7 @@ sources = files(
     'move_image.c',
     'move_leave.c',
     'output.c',
+    'overload.c',
     'ownership.c',
     'proxy.c',
     'receive.c',

@@ -247,7 +247,8 @@ unsigned int receive_run(struct weft_session *session, const uint8_t *const *mes
 
 		if (WEFT_LIKELY(session->state == SESSION_UP &&
 				is_packet_in(session, messages[done])))
-			taken = dispatch_packets(session, messages + done, count - done);
+			taken = dispatch_packets(session, messages + done, count - done)
+					?: overload_sheds(session);
 		else
 			taken = take_one(session, messages[done]);
 		if (!taken)

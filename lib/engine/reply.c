@@ -86,6 +86,7 @@ void reply_return(struct weft_session *session, const uint8_t *message)
 		count(worker, WEFT_COUNT_SWITCH_ERRORS);
 	survey_note_reply(session, message);
 	if (xid_kind(weft_of_xid(message)) == XID_OWN) {
+		overload_note_reply(session, weft_of_xid(message));
 		if (is_error)
 			log_error(session, message, "Weft's own");
 		translation_note_reply(session, message);

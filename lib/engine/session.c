@@ -46,6 +46,7 @@ void session_end(struct weft_session *session, enum weft_drop reason, const char
 static void release(struct weft_session *session)
 {
 	session->state = SESSION_FREE;
+	session->worker->taken--;
 	TAILQ_INSERT_HEAD(&session->worker->free, session, entry);
 }
 
@@ -143,6 +144,7 @@ struct weft_session *session_open(struct weft_worker *worker, struct weft_stream
 	struct weft_session *session = TAILQ_FIRST(&worker->free);
 
 	TAILQ_REMOVE(&worker->free, session, entry);
+	worker->taken++;
 	*session = (struct weft_session){.worker = worker,
 					 .stream = stream,
 					 .state = SESSION_HELLO,
@@ -163,7 +165,7 @@ static void opened(struct weft_stream *stream)
 	struct weft_worker *worker = weft_poller_user(stream->poller);
 	struct weft_session *session = stream->user;
 
-	if (!session && (TAILQ_EMPTY(&worker->free) || worker->stop_by)) {
+	if (!session && (!overload_admits(worker, stream) || worker->stop_by)) {
 		if (!worker->stop_by)
 			shed(worker, WEFT_DROP_TOO_MANY_SWITCHES);
 		weft_stream_abort(stream);
@@ -271,7 +273,9 @@ unsigned int sessions_resume(struct weft_worker *worker)
 	while (session && worker->open + resumed < worker->params.max_transactions) {
 		struct weft_session *next = TAILQ_NEXT(session, wait_entry);
 
-		if (is_established(session) && (session->frozen || dispatch_admits(session))) {
+		if (is_established(session) &&
+		    (session->frozen || dispatch_admits(session) ||
+		     (session->overloaded && !session->move && output_has_room(session)))) {
 			TAILQ_REMOVE(&worker->paused, session, wait_entry);
 			session->paused = false;
 			weft_stream_resume(session->stream);
@@ -330,6 +334,8 @@ void session_tick(struct weft_session *session)
 	}
 	if (session->state == SESSION_UP && !session->move)
 		survey_tick(session);
+	if (session->state == SESSION_UP)
+		overload_tick(session);
 	if (is_established(session))
 		keep_alive(session);
 }

@@ -18,6 +18,7 @@ void standby_enter(struct weft_session *session)
 	session->heard = session->worker->now;
 	session->worker->made_room = true;
 	tap_follow_session(session);
+	overload_note_reply(session, session->backlog_xid);
 	session->spilling = false;
 	session->credit = 0;
 	session->slots = 0;

@@ -35,6 +35,7 @@
 	X(BAD_FRAMING, bad_framing, "connections whose messages could not be told apart") \
 	X(BAD_MESSAGE, bad_message, "malformed messages from switches") \
 	X(BEFORE_HANDSHAKE, before_handshake, "messages that came before the FEATURES_REPLY") \
+	X(OVERLOAD, overload, "PACKET_INs shed to reach the echoes behind them") \
 	X(NO_MODULE, no_module, "events of a switch that no module is bound to") \
 	X(SWITCH_CLOSED, switch_closed, "transactions and commands whose switch had gone") \
 	X(MODULE_DOWN, module_down, "calls to a module that was not connected") \

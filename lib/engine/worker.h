@@ -125,6 +125,11 @@ struct weft_session {
 	bool surveyed;	    /* the control lcore has had all news of its ports */
 	uint64_t next_trap; /* when the rule that catches probes is to be renewed */
 
+	/* See overload.c. */
+	uint64_t backlog_since;
+	uint32_t backlog_xid;
+	bool overloaded;
+
 	uint64_t proxied; /* slots of the modules that are behind weft-proxy */
 	uint32_t dial;	  /* the control lcore's number for it, if Weft has connected; else 0 */
 	const char *why;  /* it has ended */
@@ -250,6 +255,7 @@ struct weft_worker {
 	struct weft_session *sessions;
 	uint64_t next_serial;
 	struct session_list free;
+	unsigned int taken; /* sessions that are not free */
 	struct session_list live;
 	struct session_list ending;
 	struct session_list paused;
@@ -356,6 +362,13 @@ void trace_end_call(struct job *job, bool failed);
 /* Stands in for weft_txn_emit(). */
 void trace_emit(struct transaction *transaction);
 void trace_end(struct transaction *transaction);
+
+/* overload.c */
+void overload_tick(struct weft_session *session);
+void overload_note_reply(struct weft_session *session, uint32_t xid);
+/* For a PACKET_IN that has found no room. Returns whether it has been shed. */
+bool overload_sheds(struct weft_session *session);
+bool overload_admits(const struct weft_worker *worker, const struct weft_stream *stream);
 
 /* mail.c */
 unsigned int mail_take(struct weft_worker *worker);

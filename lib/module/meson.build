@@ -1,5 +1,5 @@
 sources = files('models.c', 'registry.c')
-headers = files('weft_module.h', 'weft_module_model.h')
+headers = files('weft_module.h', 'weft_module_model.h', 'weft_module_registry.h')
 deps = ['openflow', 'dl']
 
 import('pkgconfig').generate(name: 'weft-module', subdirs: 'weft',

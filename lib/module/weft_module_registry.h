@@ -1,4 +1,4 @@
-/* Finds the native modules that have registered. For the control lcore. */
+/* Finds the native modules that have registered. For the control lcore, or a client. */
 #ifndef WEFT_MODULE_REGISTRY_H
 #define WEFT_MODULE_REGISTRY_H
 

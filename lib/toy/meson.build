@@ -19,4 +19,4 @@ known += {
     'microhttpd': dependency('libmicrohttpd', version: '>= 0.9.74', include_type: 'system'),
     'gnutls': dependency('gnutls', include_type: 'system'),
 }
-deps = ['yang', 'dw', 'microhttpd', 'gnutls', 'jansson', 'zmq', 'm', 'threads']
+deps = ['base', 'yang', 'dw', 'microhttpd', 'gnutls', 'jansson', 'zmq', 'm', 'threads']

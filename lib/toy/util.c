@@ -1,10 +1,12 @@
 /* Errors, growing buffers and arenas. */
 #include "util.h"
+#include "weft_file.h"
 
 #include <ctype.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <time.h>
+#include <unistd.h>
 
 #define CHUNK_SIZE ((size_t)16 << 10)
 #define MAX_FILE_SIZE ((size_t)16 << 20)
@@ -201,25 +203,14 @@ void toy_arena_free(struct toy_arena *arena)
 
 int toy_read_file(const char *path, char **text, struct weft_toy_error *err)
 {
-	struct toy_buffer buffer = {0};
-	FILE *file = fopen(path, "re");
-	int error = file ? 0 : errno;
-	char block[4096];
+	struct weft_error fault;
+	size_t len;
+	char *bytes = weft_file_read(path, MAX_FILE_SIZE, &len, &fault);
+	int error = bytes ? -EINVAL : access(path, F_OK) ? -ENOENT : -EIO;
 
-	while (file && !error && !feof(file)) {
-		toy_put(&buffer, block, fread(block, 1, sizeof(block), file));
-		if (ferror(file))
-			error = errno;
-		else if (buffer.failed || buffer.size > MAX_FILE_SIZE)
-			error = EFBIG;
-	}
-	if (file)
-		fclose(file);
-	*text = error ? NULL : toy_text(&buffer);
-	if (*text)
-		return 0;
-	toy_buffer_free(&buffer);
-	return toy_fail(err, error ? -error : -ENOMEM, "%s: %s", path, strerror(error));
+	*text = bytes ? weft_file_decode(path, bytes, len, &fault) : NULL;
+	free(bytes);
+	return *text ? 0 : toy_fail(err, error, "%s", fault.text);
 }
 
 uint64_t toy_hash(const void *data, size_t size)

@@ -33,7 +33,10 @@ def first_answer(backend):
 
 
 def backends(rig):
-    return rig.engine.query("/weft/backends")
+    found = rig.engine.query("/weft/backends")
+    while "next" in found:
+        found.update(rig.engine.query(f"/weft/backends,{found.pop('next')}"))
+    return found
 
 
 def test_each_announcement_gets_an_ack_with_its_name_and_a_new_id(rig):

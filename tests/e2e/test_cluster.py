@@ -39,7 +39,8 @@ def test_a_new_member_gets_its_share_with_what_was_learnt(lab, version):
     cluster.start("b")
     moved = [dpid for dpid, name in cluster.settle(2, 2).items() if name == "b"]
     for dpid in moved:
-        cluster.bridges[dpid].receive(2, bytes.fromhex("020000000001 020000000002 88b5") + bytes(50))
+        frame = bytes.fromhex("020000000001 020000000002 88b5") + bytes(50)
+        cluster.bridges[dpid].receive(2, frame)
         cluster.bridges[dpid].wait_for_rule("dl_dst=02:00:00:00:00:01", "output:1")
 
 

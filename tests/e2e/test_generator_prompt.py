@@ -53,7 +53,8 @@ def test_the_search_halves_until_its_bounds_meet(lab, rig, flags, most):
     generator = Generator(lab, rig.run(SWITCH).listeners[0],
                           f"--switches 2 --search --duration 0.05 --timeout 30 {flags}")
     best = generator.finish()["highest_rate"]
-    trials = [line.split() for line in generator.process.output().splitlines() if "events/s" in line]
+    trials = [line.split() for line in generator.process.output().splitlines()
+              if "events/s" in line]
     passed, failed = ([int(words[0]) for words in trials if words[2] == verdict]
                       for verdict in ("no", "loss"))
     assert best == max(passed) < min(failed, default=most or 2 * best)

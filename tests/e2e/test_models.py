@@ -116,7 +116,8 @@ def test_a_firewall_rule_stops_a_running_flow_and_its_removal_frees_it(lab, clie
         return site.bridge.rule("nw_src=10.0.0.1", "drop")
 
     wait_for(dropped, "a drop rule")
-    flow = f"in_port=1,udp,dl_src={A},dl_dst={B},nw_src=10.0.0.1,nw_dst=10.0.0.2,udp_src=5,udp_dst=7"
+    flow = (f"in_port=1,udp,dl_src={A},dl_dst={B},nw_src=10.0.0.1,nw_dst=10.0.0.2,"
+            "udp_src=5,udp_dst=7")
     assert "Datapath actions: drop" in site.bridge.trace(flow)
     client(site).delete(f"{FIREWALL}/rule/5")
     site.talk()

@@ -31,14 +31,15 @@ END
 weftd --composition composition.xml &
 soon sh -c 'weftctl module firewall | grep -q "^state  *up"'
 weft-gen --connect tcp:127.0.0.1:6653 --switches 2 --hosts 8 --count 100 --timeout 60 --unbuffered
-weftctl get /weft-learning-switch/instance/switch/settings
+weftctl get /weft-learning-switch/instance/switch
 
 sed '/firewall/d; s|native:learning-switch|native:./patch.so|' composition.xml >patch.xml
 echo '{"modules": {"switch": {"a": 1, "b": 2}}}' >patch.json
 weftd --check --config patch.json --composition patch.xml
 
 weft-osken --engine tcp://127.0.0.1:9 --rest 127.0.0.1:8080 \
-    --toy "a=$examples/toy/firewall.yang,$examples/toy/firewall.map" "a=$examples/apps/firewall.py" &
+    --toy "a=$examples/toy/firewall.yang,$examples/toy/firewall.map" \
+    "a=$examples/apps/firewall.py" &
 soon curl -sf --noproxy '*' localhost:8080/firewall/blocked-tcp-port
 """
 
@@ -48,7 +49,8 @@ set -e
 mount -t tmpfs tmpfs "$1"
 for place in etc usr var; do
     mkdir "$1/$place" "$1/$place.work"
-    mount -t overlay overlay -o "lowerdir=/$place,upperdir=$1/$place,workdir=$1/$place.work" "/$place"
+    mount -t overlay overlay \
+        -o "lowerdir=/$place,upperdir=$1/$place,workdir=$1/$place.work" "/$place"
 done
 mount -t tmpfs tmpfs /run
 dpkg --path-include='/usr/share/*' -i "$2"/*.deb

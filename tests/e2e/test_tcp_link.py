@@ -1,5 +1,6 @@
 """NetIDE on the TCP link: what holds on ZeroMQ holds here, and across workers."""
 
+import contextlib
 import json
 import socket
 import ssl
@@ -173,7 +174,9 @@ def test_what_came_before_a_close_counts_and_then_the_open_calls_fail(rig):
 def test_a_65th_connection_is_refused_until_silent_ones_have_been_closed(rig):
     rig.run(composition("a"), config={"openflow": {"handshake_timeout_ms": 2000}})
     switch = rig.switch()
-    silent = [rig.backend() for _ in range(65)]
+    silent = [rig.backend() for _ in range(64)]
+    with contextlib.suppress(ConnectionResetError):  # the reset may come before connect returns
+        silent.append(rig.backend())
     wait_for(lambda: rig.drops() == {"backend_too_many": 1}, "one to be refused")
     for each in silent:
         assert_closed(each.socket)

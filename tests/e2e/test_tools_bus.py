@@ -135,13 +135,13 @@ def test_a_worker_sheds_copies_rather_than_wait_for_the_control_lcore(rig):
     os.mkfifo(path)
     rig.engine.process.signal(signal.SIGHUP)
     with path.open("w") as pipe:
-        switch.send(switch.new_packet(tcp(payload=bytes(50000)), buffered=True).encode("1.3") * 100)
-        assert sum(each.type == "PACKET_OUT" for each in switch.so_far()) == 100
+        switch.send(switch.new_packet(tcp(payload=bytes(50000)), buffered=True).encode("1.3") * 200)
+        assert sum(each.type == "PACKET_OUT" for each in switch.so_far()) == 200
         pipe.write(NATIVE)
     shed = rig.drops()["tap_full"]
     wait_for(lambda: info(rig)["composition_loads"] == 2, "the reload")
     bus.until(is_a("1_shim", "PACKET_IN"))
-    assert 16 <= shed < 100
+    assert 16 <= shed < 200
 
 
 def test_tools_are_told_of_a_lost_backend(rig):

@@ -35,8 +35,9 @@ def test_listings_show_the_switch_and_its_traffic(lab, engine):
     (name,) = engine.query("/weft/modules")
     for command, text in [("info", engine.listeners[0]), ("switches", "1.3"),
                           ("switch 0xab", name), ("modules", "native"), (f"module {name}", "up"),
-                          ("topology", "00ab  1.3"), ("counters", "packet_in"), ("cycles", "PERCENT"),
-                          ("counters 0", "packet_in"), ("query /", "/eal/params")]:
+                          ("topology", "00ab  1.3"), ("counters", "packet_in"),
+                          ("cycles", "PERCENT"), ("counters 0", "packet_in"),
+                          ("query /", "/eal/params")]:
         assert text in weftctl(engine, *command.split()), command
         assert as_json(engine, *command.split())
     assert as_json(engine, "backends") == []

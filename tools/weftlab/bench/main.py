@@ -56,7 +56,8 @@ def read_arguments() -> argparse.Namespace:
     arguments = parser.parse_args()
     for peer in arguments.peer:
         if not re.fullmatch(r"[\w.-]+=(tcp:\S+:\d+|.*\{port\}.*)", peer):
-            parser.error(f"--peer '{peer}' is not NAME=tcp:HOST:PORT, or NAME=COMMAND with {{port}}")
+            parser.error(f"--peer '{peer}' is not NAME=tcp:HOST:PORT, "
+                         "or NAME=COMMAND with {port}")
     if arguments.cbench and not arguments.peer:
         parser.error("--cbench needs a --peer to compare with")
     for name in arguments.workloads:

@@ -37,7 +37,8 @@ class Testpmd:
             with pinned(cpus[0]):
                 server = self._start(lab, f"{port},role=server")
             with pinned(cpus[1]):
-                self._start(lab, f"{port},role=client", f"--cmdline-file={lab.write('start', _START)}")
+                self._start(lab, f"{port},role=client",
+                            f"--cmdline-file={lab.write('start', _START)}")
 
             def sent() -> int:
                 return int(server.query("/ethdev/stats,0")["opackets"])

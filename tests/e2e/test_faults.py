@@ -1,0 +1,213 @@
+"""Faults of modules and switches, under load. A bystander's switches must notice none of them."""
+
+import contextlib
+import os
+import resource
+import signal
+import socket
+
+import pytest
+from kit import Message, call, composition, element, module
+from kit.load import Guard, Traffic, greeting, more_answers, packet_ins, resident_mib
+from weftlab import built, wait_for
+from weftlab.wait import TIMEOUT
+
+LINK = {"netide": {"listen": "tcp:127.0.0.1:0"}}
+L2 = module("l2", loader="native:learning-switch")
+REASONS = "deadline_missed", "module_down", "module_failed", "link_full"
+
+
+def guarded(deadline_ms=3600000):
+    """Switches 1 and 2 have a guard that fails closed, all others only the learning switch."""
+    guard = module("guard", element("CallCondition", datapaths="1 2"), onFailure="drop",
+                   deadlineMs=deadline_ms)
+    return composition([guard, L2], call("guard"), call("l2"))
+
+
+def start_firewall(rig):
+    process = rig.lab.start("weft-module", [built("app/weft-module"), "--engine", rig.engine.netide,
+                                            "--id", "guard", "firewall"],
+                            env={"RUNTIME_DIRECTORY": str(rig.lab.folder("weft-module"))})
+    rig.engine.wait_for_module("guard")
+    return process
+
+
+def failures(rig):
+    return rig.engine.query("/weft/module,guard")["failures"]
+
+
+def until_more(probe, what, count=50):
+    goal = probe() + count
+    wait_for(lambda: probe() >= goal, what)
+
+
+def settle(rig, victim, bystander):
+    """Each of the victim's events was forwarded, or dropped under a reason. Returns the second."""
+    until_more(lambda: rig.engine.query("/weft/module,guard")["timed_calls"] - failures(rig),
+               "the guard to serve again")
+    summary = victim.end()
+    bystander.assert_unharmed()
+    counts, counters = summary["counts"], rig.engine.query("/weft/counters")
+    assert summary["passed"] and counts["sent"] == counts["answered"]
+    assert counters["packet_ins"] == counters["answered"]
+    # A flood is for a host that the guard's failure has kept the learning switch from hearing.
+    assert counts["sent"] == counts["correct"] + counts["flooded"] + counts["dropped"]
+    assert counts["dropped"] <= failures(rig) == sum(rig.drops().get(name, 0) for name in REASONS)
+    return counts["dropped"]
+
+
+@pytest.mark.parametrize("fault", ["killed", "frozen"])
+def test_a_dead_firewall_fails_closed_until_it_is_back(lab, rig, fault):
+    uri = rig.run(guarded(500), config=LINK).listeners[0]
+    firewall = start_firewall(rig)
+    victim, bystander = Traffic(lab, uri, 1), Traffic(lab, uri, 101)
+    firewall.signal(signal.SIGKILL if fault == "killed" else signal.SIGSTOP)
+    until_more(lambda: failures(rig), "its calls to fail", 100)
+    if fault == "killed":
+        start_firewall(rig)
+    else:
+        firewall.signal(signal.SIGCONT)
+    assert settle(rig, victim, bystander) >= 100
+
+
+@pytest.mark.parametrize("habit", ["mute", "late", "twice"])
+def test_a_module_that_fences_badly_harms_only_its_own_calls(lab, rig, habit):
+    engine = rig.run(guarded(3600000 if habit == "twice" else 500), config=LINK)
+    guard = Guard(lab, engine)
+    victim, bystander = (Traffic(lab, engine.listeners[0], dpid) for dpid in (1, 101))
+    guard.habit = habit
+    reason = "stray_fence" if habit == "twice" else "deadline_missed"
+    until_more(lambda: rig.drops().get(reason, 0), reason, 100)
+    guard.habit = "prompt"
+    dropped = settle(rig, victim, bystander)
+    assert dropped == 0 if habit == "twice" else dropped >= 100
+    assert habit == "mute" or rig.drops()["stray_fence"] >= 100
+
+
+def stuff(peer, data):
+    """Sends until the peer's buffers are full, and returns how many bytes that took."""
+    peer.setblocking(False)
+    sent = 0
+    with contextlib.suppress(BlockingIOError):
+        while True:
+            sent += peer.send(data[sent % len(data):])
+    return sent
+
+
+def test_a_switch_that_stops_reading_is_held_back_and_loses_nothing(lab, rig):
+    engine = rig.run(composition([L2]))
+    bystander = Traffic(lab, engine.listeners[0], 101)
+    before, event, sent = resident_mib(engine.process), packet_ins(1, 1000), 0
+    with socket.create_connection(engine.address) as deaf:
+        deaf.sendall(greeting(1))
+        engine.wait_for_switch(1, "l2")
+        while not rig.counter("pauses"):
+            sent += stuff(deaf, (event * 65)[sent % len(event):][:64 * len(event)])
+        more_answers(engine)
+        assert resident_mib(engine.process) < before + 16
+        deaf.settimeout(TIMEOUT)
+        with deaf.makefile("rb") as stream:
+            for _ in range(sent // len(event)):
+                while (header := stream.read(8))[1] != 13:
+                    stream.read(int.from_bytes(header[2:4], "big") - 8)
+                assert stream.read(int.from_bytes(header[2:4], "big") - 8).endswith(event[18:])
+    bystander.assert_unharmed()
+
+
+def dial(lab, engine, source="127.0.0.1"):
+    peer = socket.create_connection(engine.address, TIMEOUT, (source, 0))
+    lab.defer(peer.close)
+    return peer
+
+
+def test_a_thousand_switches_reconnect_at_once(lab, rig):
+    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+    engine = rig.run(composition([L2, module("monitor", loader="native:monitor")]),
+                     config={"limits": {"switches": 2400}})
+    bystander, peers = Traffic(lab, engine.listeners[0], 5001), []
+    for _ in range(3):
+        for peer in peers:
+            peer.close()
+        flooded = engine.query("/weft/module,l2")["counters"]["flooded"]
+        peers = [dial(lab, engine) for _ in range(1000)]
+        for dpid, peer in enumerate(peers, 1):
+            peer.sendall(greeting(dpid) + packet_ins(1))
+        wait_for(lambda: engine.query("/weft/module,l2")["counters"]["flooded"] == flooded + 1000,
+                 "each switch's first packet to be answered")
+        assert engine.query("/weft/info")["switches"] == 1002
+    for peer in peers:
+        peer.close()
+    bystander.assert_unharmed()
+    assert rig.drops().keys() <= {"switch_closed"}
+
+
+def test_one_hosts_idle_connections_leave_room_for_the_others(lab, rig):
+    engine = rig.run(composition([L2]), config={"limits": {"switches": 256}})
+    for _ in range(400):
+        with contextlib.suppress(ConnectionResetError):
+            dial(lab, engine, "127.0.0.2")
+    wait_for(lambda: rig.drops().get("too_many_switches") == 400 - 224, "the refusals")
+    Traffic(lab, engine.listeners[0], 1, "--switches 32 --rate 400").assert_unharmed()
+
+
+def test_without_descriptors_new_switches_wait_and_old_ones_are_served(lab, rig):
+    engine = rig.run(composition([L2]))
+    bystander, pid = Traffic(lab, engine.listeners[0], 101), engine.process.pid
+    more_answers(engine, 1)
+    soft, hard = resource.prlimit(pid, resource.RLIMIT_NOFILE)
+    resource.prlimit(pid, resource.RLIMIT_NOFILE, (len(os.listdir(f"/proc/{pid}/fd")) + 5, hard))
+    peers = [dial(lab, engine) for _ in range(30)]
+    for dpid, peer in enumerate(peers, 1):
+        peer.sendall(greeting(dpid))
+    wait_for(lambda: rig.counter("socket_accept_delays"), "the descriptors to run out")
+    more_answers(engine)
+    assert len(engine.dpids()) < 32
+    resource.prlimit(pid, resource.RLIMIT_NOFILE, (soft, hard))
+    wait_for(lambda: len(engine.dpids()) == 32, "those that have waited")
+    for peer in peers:
+        peer.close()
+    bystander.assert_unharmed()
+
+
+def test_a_switch_that_answers_no_request_does_not_use_up_the_xids(lab, rig):
+    engine = rig.run(composition("a"), config={"limits": {"xids": 256}})
+    mute, other = rig.switch(dpid=1), rig.switch(dpid=2)
+    (a,) = rig.attach("a", mute, other)
+    mute.answers.remove("BARRIER_REQUEST")
+    a.send(mute, *[Message("BARRIER_REQUEST")] * 600)
+    wait_for(lambda: rig.drops().get("no_room", 0) + rig.counter("requests") == 600, "all 600")
+    assert 0 < rig.counter("requests") < 128
+    a.send(other, Message("BARRIER_REQUEST", xid=7))
+    wait_for(lambda: engine.query("/weft/counters")["replies"] == 1, "the other switch's reply")
+
+
+def test_at_ten_times_a_modules_rate_echoes_and_a_quiet_switch_get_through(lab, rig):
+    """The module takes under 200 packets a second, and the loud switch sends 2,000."""
+    engine = rig.run(guarded(), config={**LINK, "openflow": {"echo_interval_ms": 4000},
+                                        "limits": {"switch_transactions": 64}})
+    guard = Guard(lab, engine)
+    quiet = Traffic(lab, engine.listeners[0], 2, "--switches 1 --rate 10")
+    loud = rig.switch("1.0", 1)
+    engine.wait_for_switch(1, "guard", "l2")
+    guard.habit = "slow"
+    sizes, sent = [], 0
+    for _ in range(2):
+        shed = rig.drops().get("overload", 0)
+        began = engine.query("/weft/info")["uptime_ms"] - sent / 2
+
+        def press():
+            nonlocal sent
+            due = round(2 * (engine.query("/weft/info")["uptime_ms"] - began)) - sent
+            loud.send(packet_ins(max(0, due)))
+            sent += max(0, due)
+            return rig.drops().get("overload", 0) > shed + 2000
+
+        wait_for(press, "packets to be shed")
+        sizes.append(resident_mib(engine.process))
+        loud.so_far()  # an echo, behind all that was sent
+    assert sizes[1] < sizes[0] + 2
+    assert guard.packets < sent / 2
+    quiet.assert_unharmed()
+    loud.received()
+    counters = engine.query("/weft/counters")
+    assert counters["packet_ins"] == counters["answered"] + rig.drops()["overload"]
