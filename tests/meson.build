@@ -25,7 +25,7 @@ test_env = {'WEFT_SOURCE_DIR': meson.project_source_root()}
 # The tests take far longer to build than to run. The libraries under test keep their own options.
 test_args = ['-Wno-unused-parameter']
 test_options = get_option('optimization') in ['2', '3'] ? ['optimization=1'] : []
-test_link_args = cc.get_supported_link_arguments('-fuse-ld=gold')
+test_link_args = cc.get_id() == 'gcc' ? cc.get_supported_link_arguments('-fuse-ld=gold') : []
 if known['dpdk'].version().startswith('22.11')
     test_args += '-isystem' + meson.project_source_root() / 'tools/include'
 endif
@@ -55,4 +55,5 @@ foreach suite : suites
 endforeach
 
 subdir('bench')
+subdir('fuzz')
 subdir('peer')

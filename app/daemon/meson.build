@@ -20,3 +20,4 @@ deps = [
     'drivers/link/zmq',
     'drivers/module',
 ]
+daemon_deps = deps

@@ -1,13 +1,11 @@
 /* What a move keeps that the switch's table does not show, and what becomes of a bad image. */
 #include <errno.h>
 
-#include "../../../lib/rules/image.h"
-#include "script.h"
+#include "target.h"
 #include "trial.h"
 
 #define IP "eth_type=0x0800"
 #define SSH IP ",ip_proto=6,tcp_dst=22"
-#define SAMPLE ABC(CALL("a", "") PARALLEL("priority", B C))
 
 static struct weft_of_scratch scratch;
 static uint8_t wire[WEFT_OF_MAX_LEN];
@@ -173,61 +171,9 @@ static void saving_waits_for_quiet_and_changes_nothing(void **state)
 	rig_destroy(rig);
 }
 
-/* Another process, whose switch takes whatever it is sent. */
-struct target {
-	struct weft_rules_store *store;
-	struct weft_rules_modules modules;
-	struct weft_rules_usage usage;
-	struct weft_error err;
-	uint8_t version;
-	unsigned int sent;
-};
-
-static void count_sent(void *arg, const struct weft_command *command, uint32_t tag)
-{
-	struct target *target = arg;
-
-	if (command->fm)
-		weft_of_flow_mod_encode(wire, sizeof(wire), target->version, tag, command->fm);
-	target->sent++;
-}
-
-static void ignore(void *arg, unsigned int author, unsigned int guard,
-		   const struct weft_match *match)
-{
-}
-
-static struct target target_for(const struct rig *rig, unsigned int max_rules, size_t max_bytes)
-{
-	struct target target = {.store = weft_rules_store_create(max_rules, max_bytes),
-				.modules = rig_modules(rig, 0),
-				.version = rig->sw.table.version};
-
-	weft_rules_store_set_time(target.store, WEFT_SECOND);
-	return target;
-}
-
-/* From a copy of just its size, so that a read past its end is seen. */
-static struct weft_rules *load(struct target *target, struct weft_of_bytes image)
-{
-	static const struct weft_rules_sink sink = {count_sent, ignore};
-	uint8_t *copy = memcpy(malloc(image.len ?: 1), image.data, image.len);
-	struct weft_rules *rules;
-
-	target->sent = 0;
-	target->err.text[0] = '\0';
-	rules = weft_rules_load(target->store, target->version, &target->modules,
-				(struct weft_of_bytes){copy, image.len}, &target->usage, &sink,
-				target, &target->err);
-	free(copy);
-	assert_int_equal(target->sent, 0);
-	assert_true(rules || (target->err.text[0] && !target->store->pool.used));
-	return rules;
-}
-
 static void assert_refused(struct target target, struct weft_of_bytes image, const char *why)
 {
-	assert_null(load(&target, image));
+	assert_null(target_load(&target, image));
 	assert_contains(target.err.text, why);
 	weft_rules_store_destroy(target.store);
 }
@@ -267,7 +213,7 @@ static void no_rule_expires_early_on_a_clock_that_is_out_of_step(void **state)
 	rig_tick(rig);
 	image = rig_save(rig);
 	weft_rules_store_set_time(target.store, start);
-	rules = load(&target, image);
+	rules = target_load(&target, image);
 	for (uint64_t ms = 0; ms <= 1200; ms++) {
 		weft_rules_store_set_time(target.store, start + ms * WEFT_MS);
 		weft_rules_tick(rules);
@@ -280,11 +226,6 @@ static void no_rule_expires_early_on_a_clock_that_is_out_of_step(void **state)
 	rig_destroy(rig);
 }
 
-static void seal(uint8_t *bytes, size_t len)
-{
-	weft_store32(bytes + len - 4, image_checksum(bytes, len - 4));
-}
-
 static void each_cut_and_each_flipped_bit_is_noticed(void **state)
 {
 	struct rig *rig = sample();
@@ -293,49 +234,18 @@ static void each_cut_and_each_flipped_bit_is_noticed(void **state)
 	uint8_t *bytes = malloc(image.len);
 
 	for (uint32_t at = 0; at < image.len; at++) {
-		assert_null(load(&target, (struct weft_of_bytes){image.data, at}));
+		assert_null(target_load(&target, (struct weft_of_bytes){image.data, at}));
 		memcpy(bytes, image.data, image.len);
 		bytes[at] ^= 1 << at % 8;
-		assert_null(load(&target, (struct weft_of_bytes){bytes, image.len}));
+		assert_null(target_load(&target, (struct weft_of_bytes){bytes, image.len}));
 		if (at >= 4)
-			seal(bytes, at);
-		assert_null(load(&target, (struct weft_of_bytes){bytes, at}));
+			image_seal(bytes, at);
+		assert_null(target_load(&target, (struct weft_of_bytes){bytes, at}));
 	}
 	weft_rules_store_destroy(target.store);
 	free(bytes);
 	free((void *)image.data);
 	rig_destroy(rig);
-}
-
-/* The switch refuses or expires rules, time passes, and at last all modules go. */
-static void put_to_use(struct target *target, struct weft_rules *rules, uint64_t *dice)
-{
-	struct weft_rules_modules modules = target->modules;
-	uint8_t error[WEFT_OF_ERROR_MAX_LEN];
-	uint8_t culprit[8] = {target->version, WEFT_OF_FLOW_MOD, 0, 8};
-
-	for (unsigned int turn = 0; turn < 12; turn++) {
-		uint32_t id = 1U << 24 | roll(dice, rules->reals.count + 1);
-
-		weft_of_error_encode(error, sizeof(error), target->version,
-				     turn % 4 ? WEFT_OF_E_PERMISSION : WEFT_OF_E_TABLE_FULL,
-				     culprit, sizeof(culprit));
-		if (turn % 2)
-			weft_rules_removed(rules, &(struct weft_of_flow_removed){
-							  .cookie = rules->cookie_base | id,
-							  .reason = roll(dice, 3)});
-		else
-			weft_rules_rejected(rules, id, error);
-		modules.starting = turn / 6;
-		weft_rules_set_modules(rules, &modules);
-	}
-	weft_rules_store_set_time(target->store, 20 * WEFT_SECOND);
-	weft_rules_tick(rules);
-	modules.forgotten = UINT64_MAX;
-	weft_rules_set_modules(rules, &modules);
-	assert_int_equal(target->usage.module_rules, 0);
-	weft_rules_close(rules);
-	weft_rules_store_set_time(target->store, WEFT_SECOND);
 }
 
 /* Returns how many of the forgeries were taken. */
@@ -355,10 +265,10 @@ static unsigned int try_forgeries(const struct rig *rig, uint64_t dice, unsigned
 
 			*at = roll(&dice, 2) ? *at + roll(&dice, 5) - 2 : roll(&dice, 256);
 		}
-		seal(bytes, image.len);
-		rules = load(&target, (struct weft_of_bytes){bytes, image.len});
+		image_seal(bytes, image.len);
+		rules = target_load(&target, (struct weft_of_bytes){bytes, image.len});
 		if (rules)
-			put_to_use(&target, rules, &dice);
+			target_use(&target, rules, &dice);
 		taken += rules != NULL;
 		assert_int_equal(target.store->pool.used, 0);
 	}
@@ -402,7 +312,7 @@ static void the_first_format_is_still_read(void **state)
 	for (char digits[3]; fscanf(file, "%2s", digits) == 1;)
 		wire[image.len++] = strtoul(digits, NULL, 16);
 	fclose(file);
-	rules = load(&target, image);
+	rules = target_load(&target, image);
 	assert_string_equal(target.err.text, "");
 	assert_int_equal(target.usage.module_rules, 8);
 	target.modules.starting = WEFT_BIT(RIG_MODULES - 1);

@@ -1,6 +1,6 @@
 tests = ['confine', 'derive', 'image', 'index', 'merge', 'property', 'recall', 'rejection']
 simulation = static_library('simulation', 'behaviour.c', 'move.c', 'reference.c', 'rig.c',
-    'script.c', 'switch.c', 'table.c', 'trial.c', 'world.c', '../packet/frames.c',
+    'script.c', 'switch.c', 'table.c', 'target.c', 'trial.c', 'world.c', '../packet/frames.c',
     include_directories: '..', dependencies: [cmocka, known['rules']],
     c_args: '-Wno-unused-parameter')
 known += {'simulation': declare_dependency(link_with: simulation, dependencies: cmocka)}

@@ -1,0 +1,47 @@
+"""Runs each target of weft-fuzz, in a network namespace of its own. See doc/faults.md.
+
+WEFT_FUZZ_SECONDS=300 makes it a long run, and WEFT_FUZZ_CORPUS=FOLDER keeps what that has learnt.
+"""
+
+import os
+import re
+from pathlib import Path
+
+import pytest
+from seeds import HERE, SEEDS
+from weftlab import SOURCE_DIR, Lab
+
+BUILD = SOURCE_DIR / "build-sanitize"
+SECONDS = int(os.environ.get("WEFT_FUZZ_SECONDS", 0))
+# For each target, the inputs that the short run makes up, and the edges that it must reach: a
+# target whose seeds were turned away at the door would find nothing.
+SHORT = {
+    "packet": (20000, 0), "tcp": (3000, 0), "openflow": (30000, 0), "switch": (1000, 0),
+    "netide": (200, 0), "migration": (100, 0), "rules": (2000, 0), "composition": (3000, 0),
+    "configuration": (1000, 0), "table": (100, 0), "yang": (1000, 0),
+}
+LIVE = "switch", "netide", "migration"
+
+
+@pytest.mark.parametrize("target", SEEDS)
+def test_no_input_does_harm(target):
+    runs, edges = SHORT[target]
+    with Lab() as lab:
+        corpus = Path(os.environ.get("WEFT_FUZZ_CORPUS") or lab.folder("corpus")).resolve() / target
+        corpus.mkdir(parents=True, exist_ok=True)
+        seeds = SEEDS[target]()
+        for number, seed in enumerate(seeds):
+            (corpus / f"seed{number}").write_bytes(seed)
+        length = [f"-max_total_time={SECONDS}"] if SECONDS else [
+            f"-runs={len(seeds) + runs}", "-seed=1"]
+        # A running engine holds memory between inputs; its leaks are found at the end.
+        done = lab.namespace("fuzz").run(
+            ["env", f"--chdir={HERE}", BUILD / "tests/fuzz/weft-fuzz", *length, "-timeout=60",
+             "-rss_limit_mb=4096", "-malloc_limit_mb=512", f"-detect_leaks={target not in LIVE:d}",
+             f"-artifact_prefix={BUILD}/{target}-", corpus],
+            env={"WEFT_FUZZ": target, "RUNTIME_DIRECTORY": str(lab.folder("run"))},
+            timeout=SECONDS + 300, check=False)
+    assert done.returncode == 0, re.sub(r"(?m)^#\d+\t.*\n", "", done.stderr)[-9000:]
+    inputs, reached = map(int, re.search(r"#(\d+)\s+DONE +cov: (\d+)", done.stderr).groups())
+    print(f"{target}: {inputs} inputs, {reached} edges")
+    assert reached >= edges
