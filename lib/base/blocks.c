@@ -95,3 +95,18 @@ unsigned int weft_blocks_in_use(const struct weft_blocks *blocks)
 		count += rte_mempool_in_use_count(blocks->pools[i]);
 	return count;
 }
+
+static void add_mbufs(struct rte_mempool *pool, void *sum)
+{
+	/* Weft's other pools have no private data. */
+	if (pool->private_data_size)
+		*(unsigned int *)sum += rte_mempool_in_use_count(pool);
+}
+
+unsigned int weft_mbufs_in_use(void)
+{
+	unsigned int sum = 0;
+
+	rte_mempool_walk(add_mbufs, &sum);
+	return sum;
+}

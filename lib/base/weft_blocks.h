@@ -27,5 +27,7 @@ void weft_blocks_put(void *block);
 
 /* Blocks that are out. Slow, and approximate while other lcores run. */
 unsigned int weft_blocks_in_use(const struct weft_blocks *blocks);
+/* The same for the mbufs of all ports, with those that wait in their receive rings. */
+unsigned int weft_mbufs_in_use(void);
 
 #endif

@@ -70,6 +70,7 @@ static int query_info(struct weft_control *control, struct query *query)
 	weft_report_number(reply, "switches", rte_hash_count(control->switches));
 	weft_report_number(reply, "buffers_in_use",
 			   weft_blocks_in_use(weft_engine_blocks(control->engine)));
+	weft_report_number(reply, "mbufs_in_use", weft_mbufs_in_use());
 	weft_report_text(reply, "composition",
 			 control->current->path ? control->current->path : "");
 	weft_report_number(reply, "composition_loads", control->loads);

@@ -186,6 +186,7 @@ static int write_all(struct weft_control *control, struct query *query)
 	gauge(out, "weft_switches", "switches that are driven", rte_hash_count(control->switches));
 	gauge(out, "weft_buffers_in_use", "message buffers",
 	      weft_blocks_in_use(weft_engine_blocks(control->engine)));
+	gauge(out, "weft_mbufs_in_use", "mbufs of the DPDK ports", weft_mbufs_in_use());
 	write_workers(out, control);
 	write_modules(out, control);
 	json_decref(problems);

@@ -169,7 +169,8 @@ enum weft_of_error weft_oxm_decode(struct weft_of_bytes fields, struct weft_matc
 
 static bool has_field(struct weft_of_bytes fields, struct weft_of_bytes field)
 {
-	for (size_t at = 0, len; (len = oxm_len(fields.data + at, fields.len - at)); at += len)
+	for (size_t at = 0, len;
+	     at < fields.len && (len = oxm_len(fields.data + at, fields.len - at)); at += len)
 		if (weft_of_bytes_equal((struct weft_of_bytes){fields.data + at, len}, field))
 			return true;
 	return false;

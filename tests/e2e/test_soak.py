@@ -22,15 +22,6 @@ COMPOSITIONS = [
 ]
 
 
-def mbufs_in_use(engine):
-    """Those that the port's rings hold are among them."""
-    pools = [engine.query(f"/mempool/info,{name}") for name in engine.query("/mempool/list")
-             if name.startswith("weft_lane")]
-    assert pools
-    return sum(pool["size"] - pool["common_pool_count"] - pool["total_cache_count"]
-               for pool in pools)
-
-
 def test_nothing_grows(lab, rig):
     near, far = lab.namespace("engine"), lab.namespace("switches")
     veth(near, "dpdk0", far, "control")
@@ -41,6 +32,10 @@ def test_nothing_grows(lab, rig):
                              "modules": {"l2": {"capacity": 1024}}})
     ways = [("tcp:192.0.2.1:6653", far), ("tcp:127.0.0.1:6653", near)]
     readings, began = [], time.monotonic()
+
+    def is_at_rest():
+        info = engine.query("/weft/info")
+        return (info["switches"], info["buffers_in_use"], info["mbufs_in_use"]) == (0, 0, 0)
 
     def churn(number):
         guard = lab.start("weft-module", [built("app/weft-module"), "--engine", engine.netide,
@@ -58,18 +53,17 @@ def test_nothing_grows(lab, rig):
             assert counts["wrong"] == counts["duplicate"] == counts["lost"] == 0
         else:
             traffic.generator.process.kill()
-        wait_for(lambda: not engine.dpids() and not engine.query("/weft/info")["buffers_in_use"],
-                 "the switches to have gone")
+        wait_for(is_at_rest, "the switches to have gone, and their buffers")
 
     (engine.dir / "module").mkdir()
     for number in itertools.count():
         churn(number)
         if number % 6 == 5:
-            readings.append((resident_mib(engine.process), mbufs_in_use(engine),
+            readings.append((round(resident_mib(engine.process), 1),
                              len(os.listdir(f"/proc/{engine.process.pid}/fd"))))
             if number >= 2 * LEAST_ROUNDS - 1 and time.monotonic() - began >= SECONDS:
                 break
     middle, end = readings[len(readings) // 2 - 1], readings[-1]
-    print(f"{number + 1} rounds, {rig.counter('packet_ins')} packets; MiB, mbufs and descriptors: "
+    print(f"{number + 1} rounds, {rig.counter('packet_ins')} packets; MiB and descriptors: "
           f"{readings[0]} at first, {middle} half-way, {end} at the end")
-    assert end[0] <= middle[0] + 2 and end[1] <= middle[1] and end[2] <= middle[2]
+    assert end[0] <= middle[0] + 2 and end[1] <= middle[1]

@@ -27,7 +27,7 @@ class Engine:
     """Starts weftd and waits until it is ready.
 
     `composition` is a file or XML text, `config` a file or its content. `backends` is by default
-    an ipc:// endpoint, which every namespace can reach.
+    an ipc:// endpoint, which every namespace can reach. $WEFT_DAEMON names another build of weftd.
     """
 
     def __init__(self, lab: Lab, *, composition: Path | str | None = None,
@@ -36,7 +36,8 @@ class Engine:
                  eal: Sequence[str] = (), namespace: Namespace | None = None,
                  env: Env | None = None) -> None:
         self.dir = lab.folder("weftd")
-        argv: list[str | Path] = [built("app/weftd"), *eal, *(["--"] if eal else [])]
+        daemon = os.environ.get("WEFT_DAEMON") or built("app/weftd")
+        argv: list[str | Path] = [daemon, *eal, *(["--"] if eal else [])]
         if config is not None:
             content: Path | str = config if isinstance(config, Path) else json.dumps(config)
             argv += ["--config", self._file("config.json", content)]

@@ -2,7 +2,7 @@ tests = ['confine', 'derive', 'image', 'index', 'merge', 'property', 'recall', '
 simulation = static_library('simulation', 'behaviour.c', 'move.c', 'reference.c', 'rig.c',
     'script.c', 'switch.c', 'table.c', 'target.c', 'trial.c', 'world.c', '../packet/frames.c',
     include_directories: '..', dependencies: [cmocka, known['rules']],
-    c_args: '-Wno-unused-parameter')
+    c_args: test_args)
 known += {'simulation': declare_dependency(link_with: simulation, dependencies: cmocka)}
 deps = ['simulation', 'rules']
 
