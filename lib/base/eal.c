@@ -121,3 +121,15 @@ uint64_t weft_now(void)
 {
 	return ((unsigned __int128)rte_rdtsc() * cycle_length) >> 32;
 }
+
+/*
+ * DPDK's telemetry splits requests with strtok(), on a thread for each client, so that one could
+ * get another's parameter. This one takes the place of the C library's.
+ */
+/* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name) */
+char *strtok(char *text, const char *separators)
+{
+	static __thread char *rest;
+
+	return strtok_r(text, separators, &rest);
+}

@@ -113,6 +113,9 @@ static int parse_text(struct weft_json_doc *doc, struct weft_error *err)
 	if (!doc->text[strspn(doc->text, WEFT_TEXT_BLANKS)])
 		return weft_fail(err, -EINVAL,
 				 "%s:1: the file is empty; the least it can hold is {}", doc->name);
+	if (weft_text_json_values(doc->text, strlen(doc->text)) > WEFT_JSON_MAX_VALUES)
+		return weft_fail(err, -EFBIG, "%s: more values than the limit of %d", doc->name,
+				 WEFT_JSON_MAX_VALUES);
 	doc->root.json = json_loads(doc->text, JSON_REJECT_DUPLICATES | JSON_DECODE_ANY, &error);
 	if (!doc->root.json)
 		return weft_fail(err, -EINVAL, "%s:%d: %s%s", doc->name, error.line, error.text,

@@ -328,3 +328,12 @@ int weft_text_bool(const char *text, bool *value, struct weft_error *err)
 	*value = index % 2;
 	return 0;
 }
+
+size_t weft_text_json_values(const char *text, size_t len)
+{
+	size_t count = 1;
+
+	for (size_t i = 0; i < len; i++)
+		count += (text[i] == ',') + (text[i] == '[') + (text[i] == '{');
+	return count;
+}

@@ -8,6 +8,7 @@
 #include "weft_error.h"
 
 #define WEFT_JSON_MAX_SIZE (16 << 20)
+#define WEFT_JSON_MAX_VALUES 1000000
 
 struct weft_json_doc;
 

@@ -33,6 +33,9 @@ int weft_text_mac(const char *text, uint8_t address[6], uint8_t *mask, struct we
 int weft_text_ipv4(const char *text, uint32_t *address, uint32_t *mask, struct weft_error *err);
 int weft_text_ipv6(const char *text, uint8_t address[16], uint8_t *mask, struct weft_error *err);
 
+/* At least as many values as JSON text has. Parsing takes up to 250 bytes for each. */
+size_t weft_text_json_values(const char *text, size_t len);
+
 /* The entry of `names` (ended by NULL) that `word` is most likely a slip for, or NULL. */
 const char *weft_text_nearest(const char *word, const char *const *names);
 

@@ -1,5 +1,6 @@
 /* Checks a table against the model, and has the reflector resolve each object path once. */
 #include "model.h"
+#include "weft_text.h"
 
 struct binder {
 	struct toy_app *app;
@@ -311,12 +312,22 @@ static int bind_tree(struct binder *b, struct toy_node *node)
 
 static int check_options(const struct binder *b, const struct toy_row *row)
 {
+	static const char *const known[] = {"absent", "capacity", "count", "key",
+					    "match",  "memory",	  "next",  "order",
+					    "used",   "value",	  NULL};
+
 	for (unsigned int i = 0; i < row->n_options; i++) {
-		if (!row->options[i].used)
-			return toy_fail(
-				b->err, -EINVAL,
-				"%s:%u: the option '%s' has no meaning here, or is given twice",
-				b->file, row->line, row->options[i].name);
+		const char *name = row->options[i].name;
+		struct weft_error fault;
+
+		if (row->options[i].used)
+			continue;
+		if (weft_text_listed(name, known))
+			weft_fail(&fault, -EINVAL,
+				  "the option '%s' has no meaning here, or is given twice", name);
+		else
+			weft_text_unknown(name, known, "option", &fault);
+		return toy_fail(b->err, -EINVAL, "%s:%u: %s", b->file, row->line, fault.text);
 	}
 	return 0;
 }

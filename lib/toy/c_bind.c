@@ -8,9 +8,9 @@ int toy_c_choice(const struct weft_toy_binding *binding, const char *name, const
 
 	if (!value)
 		return otherwise;
-	if (strcmp(value, no) != 0 && strcmp(value, yes) != 0)
+	if (strcasecmp(value, no) != 0 && strcasecmp(value, yes) != 0)
 		return toy_fail(err, -EINVAL, "%s must be %s or %s", name, no, yes);
-	return !strcmp(value, yes);
+	return !strcasecmp(value, yes);
 }
 
 int toy_c_number_of(const struct toy_c_type *type, struct toy_c_number *number)

@@ -3,7 +3,9 @@
  * several times faster than by jansson. Anything else, and so each error, is left to jansson.
  */
 #include "mapping.h"
+#include "weft_text.h"
 
+#define MAX_VALUES 8000000
 #define MAX_DEPTH 64
 #define MAX_DIGITS 18
 
@@ -126,6 +128,10 @@ int toy_json_parse(const char *text, size_t size, json_t **json, struct weft_toy
 	struct reader reader = {start, start + size};
 	json_error_t error;
 
+	*json = NULL;
+	if (size > MAX_VALUES && weft_text_json_values(start, size) > MAX_VALUES)
+		return toy_fail(err, -EFBIG, "the JSON has more values than the limit of %d",
+				MAX_VALUES);
 	*json = read_value(&reader, 0);
 	if (*json && !peek(&reader) && reader.at == reader.end)
 		return 0;

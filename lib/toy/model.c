@@ -203,6 +203,31 @@ static LY_ERR import_extensions(const char *name, const char *revision, const ch
 	return LY_SUCCESS;
 }
 
+static void free_import(void *text, void *context)
+{
+	(void)context;
+	free(text);
+}
+
+/* So that it may be saved in any form that the model may. What fails here is left to libyang. */
+static LY_ERR import_file(const char *name, const char *revision, const char *part,
+			  const char *part_revision, void *context, LYS_INFORMAT *format,
+			  const char **text, ly_module_imp_data_free_clb *release)
+{
+	struct weft_toy_error err;
+	char *content = NULL;
+	char *path = NULL;
+
+	lys_search_localfile(ly_ctx_get_searchdirs(context), false, part ?: name,
+			     part ? part_revision : revision, &path, format);
+	if (path && *format == LYS_IN_YANG)
+		toy_read_file(path, &content, &err);
+	free(path);
+	*text = content;
+	*release = free_import;
+	return content ? LY_SUCCESS : LY_ENOTFOUND;
+}
+
 static int parse(struct toy_app *app, const char *file, const char *text,
 		 struct weft_toy_error *err)
 {
@@ -216,8 +241,9 @@ static int parse(struct toy_app *app, const char *file, const char *text,
 		       LY_CTX_DISABLE_SEARCHDIR_CWD, &app->context) ||
 	    ly_in_new_memory(text, &in))
 		return toy_fail(err, -ENOMEM, "libyang cannot start");
-	if (app->params.model_text)
-		ly_ctx_set_module_imp_clb(app->context, import_extensions, NULL);
+	ly_ctx_set_module_imp_clb(app->context,
+				  app->params.model_text ? import_extensions : import_file,
+				  app->context);
 	LY_ERR failed = lys_parse(app->context, in, LYS_IN_YANG, all_features, &module);
 
 	ly_in_free(in, false);

@@ -26,6 +26,7 @@ static const struct failure {
 	{ENOENT, 404, "invalid-value"},
 	{EROFS, 405, "operation-not-supported"},
 	{ENOMSG, 406, "invalid-value"},
+	{EFBIG, 413, "too-big"},
 	{EEXIST, 409, "resource-denied"},
 	{ENOSPC, 409, "resource-denied"},
 	{EBUSY, 409, "in-use"},

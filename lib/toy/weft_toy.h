@@ -146,6 +146,7 @@ int weft_toy_start(struct weft_toy *toy, struct weft_toy_error *err);
  * -ENOENT: no such resource. -EEXIST: it exists. -EROFS: it is config false. -EBADMSG: not JSON.
  * -ENXIO: a member that the model lacks. -EINVAL: a bad value. -ENOSPC: a collection is full.
  * -ENODATA: the object to write into is missing. -ENOTSUP: the table does not allow it.
+ * -EFBIG: the JSON has too many values.
  */
 int weft_toy_map_path(struct weft_toy *toy, const char *path, char **object_path,
 		      struct weft_toy_error *err);

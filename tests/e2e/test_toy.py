@@ -18,9 +18,9 @@ TOKEN = "correct-horse-battery-staple"
 PRIVATE = {"name": "if0", "address": "10.0.0.1", "netmask": "255.255.255.0"}
 
 
-def command(*options, program=None, model=CONFIG / "nat.yang"):
+def command(*options, program=None, model=CONFIG / "nat.yang", table=CONFIG / "nat.map"):
     return [program or built("config/toy-nat"), "--rest", "127.0.0.1:0",
-            "--bus", "tcp://127.0.0.1:*", *options, model, CONFIG / "nat.map"]
+            "--bus", "tcp://127.0.0.1:*", *options, model, table]
 
 
 class Nat:
@@ -154,6 +154,7 @@ def test_a_bad_request_gets_a_standard_error_and_changes_nothing(nat):
         (("PATCH", "/nat", {"x": 1}), {}, 400, "unknown-element", "'x'"),
         (("PATCH", "/nat", {}), {"Content_Type": "text/plain"}, 415, "invalid-value", JSON),
         (("PUT", "/nat"), {"Content_Length": str(1 << 30)}, 413, "too-big", "larger than"),
+        (("PUT", "/nat", "[" + "{}," * 5000000), {}, 413, "too-big", "more values"),
         (("PUT", DATA + "/nat:authors", ["x"]), {}, 400, "invalid-value", "nat:authors"),
         (("PUT", "/nat/nat-session", [session(2), session(3, src_ip="10.0.0")]), {}, 400,
          "invalid-value", "/nat/nat-session/src_ip"),
@@ -316,3 +317,14 @@ def test_frog4s_period_works_for_a_leaf_in_a_list(lab):
     nat.write("PUT", "/nat/nat-session", [session(1, src_port=5), session(2, src_port=6)], 201)
     receive = nat.subscribe("/nat/nat-session/2/src_port")
     assert receive() == receive() == ("/nat/nat-session/2/src_port/", "PERIODIC", 6)
+
+
+@pytest.mark.parametrize("encoding, line_end", [("utf-8-sig", "\r\n"), ("utf-16", " \r\n"),
+                                                ("utf-16-be", "\r")])
+def test_a_model_and_a_table_are_read_however_they_were_saved(lab, encoding, line_end):
+    folder = lab.folder("files")
+    for name in "nat.yang", "nat.map", "weft-toy.yang":
+        text = (CONFIG / name).read_text().replace("\n", line_end)
+        (folder / name).write_bytes(text.encode(encoding))
+    nat = Nat(lab, model=folder / "nat.yang", table=folder / "nat.map")
+    assert nat.get("/nat/interfaces/private") == PRIVATE

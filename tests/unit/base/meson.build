@@ -1,2 +1,2 @@
-tests = ['json', 'text']
+tests = ['eal', 'json', 'text']
 deps = ['base']

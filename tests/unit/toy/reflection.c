@@ -94,7 +94,7 @@ static void attach_scalars(void)
 		"leaf blob { type binary; } leaf depth { type int16; } leaf cell { type int32; }",
 		"/m/small /small; /m/big /big; /m/port /port; /m/flag /flag; /m/bits /bits;"
 		"/m/yes /yes; /m/ratio /ratio; /m/link /link; /m/name /name;"
-		"/m/note /note memory=heap; /m/ip /ip order=host; /m/ip6 /ip6; /m/mac /mac;"
+		"/m/note /note memory=Heap; /m/ip /ip order=HOST; /m/ip6 /ip6; /m/mac /mac;"
 		"/m/mac2 /mac_number order=host; /m/blob /blob; /m/depth /context(hidden)/depth;"
 		"/m/cell /grid/1/2"));
 }
