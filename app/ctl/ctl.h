@@ -73,8 +73,10 @@ json_t *ask(const char *command, const char *parameter);
 json_t *demand(const char *command, const char *parameter, const char *refusal);
 /* Follows `next`. Arrays are joined, and other members gathered. */
 json_t *demand_all(const char *command, const char *refusal);
-/* For a command that answers "ok" or "error: ..." once it is done, however long that takes. */
+/* For a command that answers "ok" or "error: ..." once it is done. */
 json_t *act(const char *command, const char *const *parameters);
+/* The same, however long that takes. */
+json_t *act_at_length(const char *command, const char *const *parameters);
 /* For a command that answers with JSON text in pages, or with "error: ...". */
 json_t *demand_text(const char *command, const char *parameter);
 /* Ends the program if `reply` is "error: ...". */

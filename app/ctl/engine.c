@@ -11,7 +11,7 @@ static json_t *run_info(char *const *words WEFT_UNUSED)
 static json_t *run_load(char *const *words)
 {
 	char *path = words[0] ? absolute_path(words[0]) : NULL;
-	json_t *outcome = act("/weft/composition/load", (const char *[]){path, NULL});
+	json_t *outcome = act_at_length("/weft/composition/load", (const char *[]){path, NULL});
 
 	free(path);
 	return outcome;

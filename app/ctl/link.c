@@ -220,14 +220,24 @@ json_t *demand_text(const char *command, const char *parameter)
 	return value;
 }
 
-json_t *act(const char *command, const char *const *parameters)
+static json_t *act_within(const char *command, const char *const *parameters, int timeout)
 {
 	char *joined = join_words((char *const *)parameters, ',');
-	json_t *reply = unless_error(exchange(command, joined, 0));
+	json_t *reply = unless_error(exchange(command, joined, timeout));
 
 	free(joined);
 	if (!json_is_string(reply))
 		quit(STATUS_NO_ANSWER, "the program at %s is stopping, or does not know %s",
 		     address.sun_path, command);
 	return reply;
+}
+
+json_t *act(const char *command, const char *const *parameters)
+{
+	return act_within(command, parameters, DEFAULT_TIMEOUT);
+}
+
+json_t *act_at_length(const char *command, const char *const *parameters)
+{
+	return act_within(command, parameters, 0);
 }

@@ -54,8 +54,9 @@ static json_t *run_migrate(char *const *words)
 	members = in_cluster() ? cluster_members() : NULL;
 	if (members)
 		check_owner(words[0]);
-	outcome = act("/weft/migrate",
-		      (const char *[]){words[0], resolve(words[1], members), words[2], NULL});
+	outcome = act_at_length(
+		"/weft/migrate",
+		(const char *[]){words[0], resolve(words[1], members), words[2], NULL});
 	json_decref(members);
 	return outcome;
 }
@@ -70,7 +71,7 @@ static json_t *run_drain(char *const *words)
 	members = words[0] && in_cluster() ? cluster_members() : NULL;
 	for (size_t i = 0; words[i]; i++)
 		targets[i] = resolve(words[i], members);
-	outcome = act("/weft/drain", targets);
+	outcome = act_at_length("/weft/drain", targets);
 	json_decref(members);
 	return outcome;
 }

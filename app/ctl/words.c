@@ -56,6 +56,8 @@ void catch_interrupts(void)
 {
 	signal(SIGINT, note_interrupt);
 	signal(SIGTERM, note_interrupt);
+	signal(SIGHUP, note_interrupt);
+	signal(SIGPIPE, note_interrupt);
 }
 
 bool pause_for(unsigned int milliseconds)
@@ -74,6 +76,6 @@ void print_item(const json_t *item, void (*show)(const json_t *item))
 	} else {
 		show(item);
 	}
-	if (fflush(stdout))
+	if (fflush(stdout) && !interrupted)
 		quit(STATUS_REFUSED, "cannot write the output: %s", strerror(errno));
 }

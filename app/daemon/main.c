@@ -30,7 +30,7 @@ static int run(const struct weft_config *config, const struct weft_args *eal,
 		weft_control_destroy(control);
 	}
 	weft_eal_stop();
-	return control ? 0 : -1;
+	return control ? weft_eal_outcome(err) : -1;
 }
 
 int main(int argc, char **argv)

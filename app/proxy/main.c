@@ -144,7 +144,7 @@ static int run(const struct weft_proxy_params *params, const struct weft_args *e
 	}
 	weft_proxy_destroy();
 	weft_eal_stop();
-	return error;
+	return error ?: weft_eal_outcome(err);
 }
 
 int main(int argc, char **argv)

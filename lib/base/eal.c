@@ -3,6 +3,8 @@
 #include <pthread.h>
 #include <sched.h>
 #include <semaphore.h>
+#include <signal.h>
+#include <stdarg.h>
 #include <stdio.h>
 #include <time.h>
 
@@ -12,6 +14,7 @@
 #include <rte_errno.h>
 
 #include "weft_eal.h"
+#include "weft_log.h"
 
 #define FAREWELL_SECONDS 5
 
@@ -82,6 +85,28 @@ int weft_eal_start(const struct weft_args *eal, unsigned int lcores, unsigned in
 				 eal->values[parsed + 1]);
 	cycle_length = (WEFT_SECOND << 32) / rte_get_tsc_hz();
 	return 0;
+}
+
+static bool given_up;
+
+void weft_eal_give_up(const char *format, ...)
+{
+	char cause[200];
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(cause, sizeof(cause), format, args);
+	va_end(args);
+	weft_log(WEFT_LOG_ERROR, "%s", cause);
+	__atomic_store_n(&given_up, true, __ATOMIC_SEQ_CST);
+	kill(getpid(), SIGTERM);
+}
+
+int weft_eal_outcome(struct weft_error *err)
+{
+	if (!__atomic_load_n(&given_up, __ATOMIC_SEQ_CST))
+		return 0;
+	return weft_fail(err, -EIO, "stopped because of the fault above");
 }
 
 struct farewell {

@@ -23,6 +23,11 @@ void weft_eal_split(int argc, char **argv, struct weft_args *eal, struct weft_ar
 int weft_eal_start(const struct weft_args *eal, unsigned int lcores, unsigned int megabytes,
 		   struct weft_error *err);
 
+/* For a fault that only a restart mends. Logs it, and sends the process SIGTERM. Any thread. */
+void weft_eal_give_up(const char *format, ...) WEFT_PRINTF(1, 2);
+/* Then a negative errno, with which the program must fail so that it is restarted; otherwise 0. */
+int weft_eal_outcome(struct weft_error *err);
+
 /* Ends the EAL, just before the process does. Close the ports first. */
 void weft_eal_stop(void);
 

@@ -48,7 +48,7 @@ static int answer(struct query *query, bool failed)
 
 	if (failed)
 		weft_fail_within(&job->failure, 0, "error");
-	result = rte_tel_data_string(query->reply, failed ? job->failure.text : "ok");
+	result = weft_report_outcome(query->reply, failed ? job->failure.text : "ok");
 	free(job);
 	query->job = NULL;
 	return result ? -ENOSPC : 0;

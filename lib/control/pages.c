@@ -48,7 +48,7 @@ int query_refuse(struct query *query, const char *why)
 	char text[1024];
 
 	snprintf(text, sizeof(text), "error: %s", why);
-	return rte_tel_data_string(query->reply, text);
+	return weft_report_outcome(query->reply, text);
 }
 
 int query_refuse_ticket(struct query *query)

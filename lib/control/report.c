@@ -1,20 +1,17 @@
 /* Thin wrappers over rte_tel_data. */
 #include <ctype.h>
+#include <stdio.h>
 
 #include <rte_telemetry.h>
 #include <rte_version.h>
 
 #include "weft_report.h"
 
+#define OUTCOME_LEN 1024
+
 #if RTE_VERSION < RTE_VERSION_NUM(23, 3, 0, 0)
 #define rte_tel_data_add_dict_uint rte_tel_data_add_dict_u64
 #endif
-
-void weft_report_number(void *dict, const char *name, uint64_t value)
-{
-	if (dict)
-		rte_tel_data_add_dict_uint(dict, name, value);
-}
 
 static int is_key_character(int c)
 {
@@ -30,6 +27,25 @@ static const char *clean(char out[RTE_TEL_MAX_STRING_LEN], const char *text, int
 		out[i] = allowed((unsigned char)text[i]) ? text[i] : instead;
 	out[len] = '\0';
 	return out;
+}
+
+void weft_report_number(void *dict, const char *name, uint64_t value)
+{
+	char key[RTE_TEL_MAX_STRING_LEN];
+
+	if (dict)
+		rte_tel_data_add_dict_uint(dict, clean(key, name, is_key_character, '_'), value);
+}
+
+/* DPDK 22.11 writes bad JSON for bytes that are not ASCII. */
+int weft_report_outcome(struct rte_tel_data *reply, const char *text)
+{
+	char value[OUTCOME_LEN];
+
+	snprintf(value, sizeof(value), "%s", text);
+	for (char *at = value; *at; at++)
+		*at = isprint((unsigned char)*at) ? *at : '?';
+	return rte_tel_data_string(reply, value);
 }
 
 void weft_report_text(struct rte_tel_data *dict, const char *name, const char *text)
@@ -75,4 +91,13 @@ struct rte_tel_data *weft_report_dict(struct rte_tel_data *dict, const char *nam
 struct rte_tel_data *weft_report_list(struct rte_tel_data *dict, const char *name)
 {
 	return add_member(dict, name, true);
+}
+
+bool weft_report_same_key(const char *a, const char *b)
+{
+	char first[RTE_TEL_MAX_STRING_LEN];
+	char second[RTE_TEL_MAX_STRING_LEN];
+
+	return !strcmp(clean(first, a, is_key_character, '_'),
+		       clean(second, b, is_key_character, '_'));
 }

@@ -292,7 +292,7 @@ static int query_load(struct weft_control *control, struct query *query)
 		return rte_tel_data_string(query->reply, "ok");
 	if (modules_reload(control, given(query->argument) ? query->argument : NULL, &err)) {
 		weft_fail_within(&err, 0, "error");
-		return rte_tel_data_string(query->reply, err.text);
+		return weft_report_outcome(query->reply, err.text);
 	}
 	query->resumed = true;
 	return -EAGAIN;

@@ -6,6 +6,12 @@
 
 struct rte_tel_data;
 
+/* Whether two names become the same key, which has only letters, digits and underscores. */
+bool weft_report_same_key(const char *a, const char *b);
+
+/* Makes the whole reply one string, such as "error: " and a cause. */
+int weft_report_outcome(struct rte_tel_data *reply, const char *text);
+
 /* A weft_counter_fn whose argument is a dictionary. */
 void weft_report_number(void *dict, const char *name, uint64_t value);
 /* Cut to the 127 bytes that a value may have. Bytes outside printable ASCII become '?'. */

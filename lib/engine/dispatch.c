@@ -13,7 +13,7 @@ bool dispatch_has_room(const struct weft_session *session)
 
 	return session->queued < worker->params.max_switch_transactions &&
 	       worker->open < worker->params.max_transactions && !worker->stop_by &&
-	       (!worker->remote_slots || mail_has_room(worker));
+	       (!(session->slots & worker->remote_slots) || mail_has_room(worker));
 }
 
 bool dispatch_admits(const struct weft_session *session)

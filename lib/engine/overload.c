@@ -6,6 +6,11 @@
 #define NEWEST 256
 #define HANDSHAKES_PER_HOST 16
 
+static bool may_shed(const struct weft_session *session)
+{
+	return session->overloaded && !session->move && output_has_room(session);
+}
+
 /*
  * A switch that is not read has its echo requests wait behind its events. To see how long, Weft
  * sends one itself: the reply takes the same way. While that is overdue, packets that find no room
@@ -19,6 +24,8 @@ void overload_tick(struct weft_session *session)
 
 	if (session->backlog_xid) {
 		session->overloaded = overdue;
+		if (session->paused && may_shed(session))
+			session_resume(session);
 	} else if (!session->paused || session->move || !output_has_room(session)) {
 		session->backlog_since = 0;
 	} else if (!session->backlog_since) {
@@ -43,7 +50,7 @@ void overload_note_reply(struct weft_session *session, uint32_t xid)
 
 bool overload_sheds(struct weft_session *session)
 {
-	if (!session->overloaded || session->move || !output_has_room(session))
+	if (!may_shed(session))
 		return false;
 	count(session->worker, WEFT_COUNT_PACKET_INS);
 	weft_count(&session->packet_ins, 1);

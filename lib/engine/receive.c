@@ -212,6 +212,8 @@ static bool take_one(struct weft_session *session, const uint8_t *message)
 		standby_note_event(session, message);
 	} else if (session->state == SESSION_FEATURES) {
 		take_in_handshake(session, message, type);
+	} else if (type == WEFT_OF_ECHO_REPLY && xid_kind(weft_of_xid(message)) == XID_OWN) {
+		reply_return(session, message); /* which needs no room */
 	} else if (role == WEFT_OF_REPLY || type == WEFT_OF_ECHO_REPLY ||
 		   (role != WEFT_OF_ASYNC && xid_kind(weft_of_xid(message)) != XID_FOREIGN)) {
 		/* A module that has its barrier's reply must have all that came before. */

@@ -261,6 +261,13 @@ const struct weft_stream_handler session_handler = {
 	.closed = closed,
 };
 
+void session_resume(struct weft_session *session)
+{
+	TAILQ_REMOVE(&session->worker->paused, session, wait_entry);
+	session->paused = false;
+	weft_stream_resume(session->stream);
+}
+
 unsigned int sessions_resume(struct weft_worker *worker)
 {
 	struct weft_session *session = TAILQ_FIRST(&worker->paused);
@@ -273,12 +280,8 @@ unsigned int sessions_resume(struct weft_worker *worker)
 	while (session && worker->open + resumed < worker->params.max_transactions) {
 		struct weft_session *next = TAILQ_NEXT(session, wait_entry);
 
-		if (is_established(session) &&
-		    (session->frozen || dispatch_admits(session) ||
-		     (session->overloaded && !session->move && output_has_room(session)))) {
-			TAILQ_REMOVE(&worker->paused, session, wait_entry);
-			session->paused = false;
-			weft_stream_resume(session->stream);
+		if (is_established(session) && (session->frozen || dispatch_admits(session))) {
+			session_resume(session);
 			resumed++;
 		}
 		session = next;

@@ -57,6 +57,9 @@ void trace_begin(struct transaction *transaction)
 	struct weft_flow mask = {0};
 	unsigned int index;
 
+	/* Another worker may have taken the last event. */
+	if (trace && __atomic_load_n(&trace->claimed, __ATOMIC_RELAXED) >= trace->wanted)
+		trace = session->worker->trace = NULL;
 	if (!trace || (!trace->any_switch && trace->dpid != session->dpid) ||
 	    !weft_match_covers(&trace->filter, &view->flow))
 		return;

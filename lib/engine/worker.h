@@ -445,6 +445,7 @@ void session_end(struct weft_session *session, enum weft_drop reason, const char
 void session_close(struct weft_session *session, const char *why);
 void sessions_reap(struct weft_worker *worker);
 /* Returns how many paused sessions go on. */
+void session_resume(struct weft_session *session);
 unsigned int sessions_resume(struct weft_worker *worker);
 void session_tick(struct weft_session *session);
 void session_take_mail(struct weft_session *session, enum weft_mail_type type);

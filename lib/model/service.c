@@ -119,6 +119,13 @@ static void info(void *state WEFT_UNUSED, struct rte_tel_data *dict)
 		weft_report_text(dict, "toy_bus", weft_toy_bus_endpoint(toy));
 }
 
+static void drops(void *state WEFT_UNUSED, weft_counter_fn *report, void *arg)
+{
+	const struct weft_toy *toy = exporter.server.toy;
+
+	report(arg, "toy_bus_overrun", toy ? weft_toy_bus_overruns(toy) : 0);
+}
+
 static struct weft_service service = {
 	.section = "toy",
 	.check = check,
@@ -128,5 +135,6 @@ static struct weft_service service = {
 	.wait_fd = wait_fd,
 	.busy = busy,
 	.info = info,
+	.drops = drops,
 };
 WEFT_SERVICE(service)

@@ -32,6 +32,8 @@ bool backend_send(struct backend *backend, const struct weft_netide_msg *msg)
 	backend->lost = error == -EHOSTUNREACH;
 	if (!error)
 		count(TO_MODULES);
+	if (backend->lost)
+		count(DROP_BACKEND_GONE);
 	return error != -EAGAIN;
 }
 
@@ -147,7 +149,9 @@ static void refuse(const struct outlet *outlet, uint32_t id, const char *why)
 {
 	count(DROP_MALFORMED);
 	WEFT_LOG_LIMITED(WEFT_LOG_WARNING, "message from a Backend refused: %s", why);
-	outlet_send(outlet, &(struct weft_netide_msg){.type = WEFT_NETIDE_ERROR, .module_id = id});
+	if (outlet_send(outlet, &(struct weft_netide_msg){.type = WEFT_NETIDE_ERROR,
+							  .module_id = id}) == -EAGAIN)
+		count(DROP_NOT_READING);
 }
 
 static void announce(const struct outlet *outlet, struct backend *backend,

@@ -89,7 +89,7 @@ static int change(int (*how)(const char *, struct weft_error *), const char *uri
 	pthread_mutex_unlock(&lock);
 	if (error)
 		weft_fail_within(&err, 0, "error");
-	return rte_tel_data_string(reply, error ? err.text : "ok");
+	return weft_report_outcome(reply, error ? err.text : "ok");
 }
 
 static int query_add(const char *name WEFT_UNUSED, const char *uri, struct rte_tel_data *reply)

@@ -25,6 +25,7 @@
 	X(DROP_NO_INSTANCE, "drop_no_instance")             \
 	X(DROP_MALFORMED, "drop_malformed")                 \
 	X(DROP_NOT_READING, "drop_not_reading")             \
+	X(DROP_BACKEND_GONE, "drop_backend_gone")           \
 	X(DROP_NO_ROOM, "drop_no_room")
 
 #define AS_ENUM(name, text) name,

@@ -147,6 +147,8 @@ void tcp_conn_queue_fin(struct weft_tcp_conn *conn)
 	if (conn->timer.deadline > conn->close_by)
 		conn_restart_timer(conn);
 	/* What is held, and whatever else comes, is discarded so that the peer can finish. */
+	if (conn->rcv_taken != conn->rcv_nxt)
+		TCP_COUNT(conn->tcp, after_close);
 	conn->ack_due |= conn->paused;
 	conn->paused = false;
 	conn->starved = false;

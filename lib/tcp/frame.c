@@ -262,7 +262,7 @@ static void run_segments(struct weft_tcp *tcp, const struct packet *packets, uns
 		if (WEFT_LIKELY(known))
 			tcp_input_segment(conns[i], &packets[i]);
 		else
-			tcp_input_unknown(tcp, &packets[i]);
+			tcp_input_unknown(tcp, &packets[i], NULL);
 	}
 }
 

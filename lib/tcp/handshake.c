@@ -178,11 +178,16 @@ static void accept_cookie(struct weft_tcp *tcp, const struct packet *packet, con
 	tcp_input_segment(conn, packet);
 }
 
-static void accept_syn(struct weft_tcp *tcp, const struct packet *packet, const void *listener)
+static void accept_syn(struct weft_tcp *tcp, const struct packet *packet, const void *listener,
+		       const uint32_t *used)
 {
 	const struct conn_key *key = &packet->key;
+	uint32_t iss = initial_sequence(tcp, key);
 	struct weft_tcp_conn *conn;
 
+	/* A busy connection outruns the clock (RFC 9293, 3.6.1). */
+	if (used && !seq_after(iss, *used))
+		iss = *used + 1 + (uint16_t)iss;
 	if (!weft_tcp_next_hop(&tcp->addresses[key->address], key->flow.remote_ip)) {
 		TCP_COUNT(tcp, no_route);
 	} else if (tcp->open_count >= tcp->params.max_conns) {
@@ -190,8 +195,7 @@ static void accept_syn(struct weft_tcp *tcp, const struct packet *packet, const 
 		tcp_reply_reset(tcp, packet);
 	} else if (tcp->half_open_count >= tcp->params.max_half_open) {
 		send_cookie(tcp, packet);
-	} else if ((conn = tcp_conn_create(tcp, key, packet, listener,
-					   initial_sequence(tcp, key)))) {
+	} else if ((conn = tcp_conn_create(tcp, key, packet, listener, iss))) {
 		take_syn(conn, packet->seq, parse_options(packet));
 		send_syn(conn);
 	}
@@ -207,13 +211,13 @@ static const void *find_listener(const struct weft_tcp *tcp, const struct conn_k
 	return NULL;
 }
 
-void tcp_input_unknown(struct weft_tcp *tcp, const struct packet *packet)
+void tcp_input_unknown(struct weft_tcp *tcp, const struct packet *packet, const uint32_t *used)
 {
 	uint8_t flags = packet->flags & (RTE_TCP_SYN_FLAG | RTE_TCP_ACK_FLAG | RTE_TCP_RST_FLAG);
 	const void *listener = find_listener(tcp, &packet->key);
 
 	if (listener && flags == RTE_TCP_SYN_FLAG && !(packet->flags & RTE_TCP_FIN_FLAG)) {
-		accept_syn(tcp, packet, listener);
+		accept_syn(tcp, packet, listener, used);
 	} else if (listener && flags == RTE_TCP_ACK_FLAG && tcp->now < tcp->cookies_until) {
 		accept_cookie(tcp, packet, listener);
 	} else {

@@ -59,7 +59,7 @@ static void input_syn(struct weft_tcp_conn *conn, const struct packet *packet)
 	} else if (conn->state == TCP_TIME_WAIT && !acks && seq_after(packet->seq, conn->rcv_nxt)) {
 		/* The peer is using the same ports anew (RFC 1122, 4.2.2.13). */
 		tcp_conn_end(conn, 0);
-		tcp_input_unknown(conn->tcp, packet);
+		tcp_input_unknown(conn->tcp, packet, &conn->snd_max);
 	} else {
 		TCP_COUNT(conn->tcp, unexpected_syn);
 		challenge(conn);

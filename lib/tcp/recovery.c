@@ -121,9 +121,10 @@ void tcp_recovery_duplicate(struct weft_tcp_conn *conn)
 
 void tcp_recovery_timeout(struct weft_tcp_conn *conn)
 {
-	/* One loss lowers the threshold once, and fast recovery has inflated what is in flight. */
-	if (!conn->retries && !conn->recovering)
-		halve_threshold(conn, conn->snd_max - conn->snd_una);
+	/* In fast recovery a retransmission has been lost, which counts again (RFC 5681, 4.3). */
+	if (!conn->retries)
+		halve_threshold(conn,
+				conn->recovering ? conn->ssthresh : conn->snd_max - conn->snd_una);
 	conn->cwnd = conn->mss;
 	conn->recover = conn->snd_max;
 	conn->recovering = false;

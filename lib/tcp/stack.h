@@ -313,7 +313,8 @@ void tcp_reply(struct weft_tcp *tcp, const struct packet *packet, const struct h
 void tcp_reply_reset(struct weft_tcp *tcp, const struct packet *packet);
 
 /* handshake.c */
-void tcp_input_unknown(struct weft_tcp *tcp, const struct packet *packet);
+/* `used` is NULL, or the last sequence number of an earlier connection between the same ports. */
+void tcp_input_unknown(struct weft_tcp *tcp, const struct packet *packet, const uint32_t *used);
 void tcp_input_syn_sent(struct weft_tcp_conn *conn, const struct packet *packet);
 /* Takes the third segment of a handshake. Returns whether the connection is now open. */
 bool tcp_handshake_finish(struct weft_tcp_conn *conn, const struct packet *packet);

@@ -18,8 +18,37 @@ struct toy_bus {
 	void *socket;
 	unsigned int poll_ms;
 	uint64_t due_ms;
+	size_t overruns;
 	char endpoint[256];
 };
+
+static bool send_frame(const struct toy_bus *bus, const char *data, size_t len, int flags)
+{
+	while (zmq_send(bus->socket, data, len, flags | ZMQ_DONTWAIT) < 0)
+		if (errno != EINTR)
+			return false;
+	return true;
+}
+
+static int set_no_drop(const struct toy_bus *bus, int value)
+{
+	return zmq_setsockopt(bus->socket, ZMQ_XPUB_NODROP, &value, sizeof(value));
+}
+
+static void send_message(struct toy_bus *bus, const char *data, size_t topic, size_t len)
+{
+	bool overrun = !send_frame(bus, data, topic, ZMQ_SNDMORE);
+
+	/* NODROP is only there to tell of a full queue: the other subscribers must get this. */
+	if (overrun) {
+		__atomic_fetch_add(&bus->overruns, 1, __ATOMIC_RELAXED);
+		set_no_drop(bus, 0);
+		send_frame(bus, data, topic, ZMQ_SNDMORE);
+	}
+	send_frame(bus, data + topic, len - topic, 0);
+	if (overrun)
+		set_no_drop(bus, 1);
+}
 
 static void put_timestamp(struct toy_buffer *out)
 {
@@ -44,11 +73,8 @@ void toy_bus_send(struct toy_bus *bus, const char *path, const char *event, cons
 	toy_puts(&message, ",\"data\":");
 	toy_puts(&message, data);
 	toy_putc(&message, '}');
-	if (!message.failed && zmq_send(bus->socket, message.data, topic, ZMQ_SNDMORE) >= 0) {
-		while (zmq_send(bus->socket, message.data + topic, message.size - topic, 0) < 0 &&
-		       errno == EINTR)
-			;
-	}
+	if (!message.failed)
+		send_message(bus, message.data, topic, message.size);
 	toy_buffer_free(&message);
 }
 
@@ -152,6 +178,7 @@ static int start(struct toy_bus *bus, const char *endpoint, struct weft_toy_erro
 	bus->context = zmq_ctx_new();
 	bus->socket = bus->context ? zmq_socket(bus->context, ZMQ_XPUB) : NULL;
 	if (!bus->socket || zmq_setsockopt(bus->socket, ZMQ_XPUB_VERBOSE, &(int){1}, sizeof(int)) ||
+	    set_no_drop(bus, 1) ||
 	    zmq_setsockopt(bus->socket, ZMQ_SNDHWM, &(int){MAX_QUEUED}, sizeof(int)) ||
 	    zmq_setsockopt(bus->socket, ZMQ_LINGER, &(int){LINGER_MS}, sizeof(int)) ||
 	    zmq_setsockopt(bus->socket, ZMQ_MAXMSGSIZE, &(int64_t){MAX_TOPIC}, sizeof(int64_t)) ||
@@ -193,6 +220,11 @@ int weft_toy_open_bus(struct weft_toy *toy, const struct weft_toy_bus *params,
 const char *weft_toy_bus_endpoint(const struct weft_toy *toy)
 {
 	return toy->bus ? toy->bus->endpoint : NULL;
+}
+
+size_t weft_toy_bus_overruns(const struct weft_toy *toy)
+{
+	return toy->bus ? __atomic_load_n(&toy->bus->overruns, __ATOMIC_RELAXED) : 0;
 }
 
 void toy_bus_close(struct toy_bus *bus)

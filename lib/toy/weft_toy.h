@@ -133,6 +133,8 @@ int weft_toy_check_bus(const struct weft_toy_bus *bus, struct weft_toy_error *er
 /* Where they ended up, such as "http://127.0.0.1:8080/restconf". NULL unless open. */
 const char *weft_toy_rest_url(const struct weft_toy *toy);
 const char *weft_toy_bus_endpoint(const struct weft_toy *toy);
+/* How often a subscriber's queue has filled, so that it began to miss messages. Any thread. */
+size_t weft_toy_bus_overruns(const struct weft_toy *toy);
 
 /* Either call weft_toy_poll() whenever weft_toy_fd() is readable, or let a thread do so. */
 int weft_toy_fd(const struct weft_toy *toy);

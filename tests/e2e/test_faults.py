@@ -5,9 +5,10 @@ import os
 import resource
 import signal
 import socket
+import time
 
 import pytest
-from kit import Message, call, composition, element, module
+from kit import Message, call, composition, element, module, tcp
 from kit.load import Guard, Traffic, greeting, more_answers, packet_ins, resident_mib
 from weftlab import built, wait_for
 from weftlab.wait import TIMEOUT
@@ -179,6 +180,42 @@ def test_a_switch_that_answers_no_request_does_not_use_up_the_xids(lab, rig):
     assert 0 < rig.counter("requests") < 128
     a.send(other, Message("BARRIER_REQUEST", xid=7))
     wait_for(lambda: engine.query("/weft/counters")["replies"] == 1, "the other switch's reply")
+
+
+def test_a_full_ring_holds_back_only_the_switches_that_need_it(rig):
+    engine = rig.run(guarded(1), config={"limits": {"switches": 4, "transactions": 128,
+                                                    "switch_transactions": 64}})
+    victim, bystander = rig.switch("1.0", 1), rig.switch("1.0", 101)
+    rig.attach("guard", victim)
+    # The control lcore, which empties the ring, stalls while it reads its composition from a pipe.
+    path = engine.dir / "composition.xml"
+    xml = path.read_text()
+    path.unlink()
+    os.mkfifo(path)
+    engine.process.signal(signal.SIGHUP)
+    with path.open("w") as pipe:
+        victim.send(*(victim.new_packet(tcp(), buffered=True) for _ in range(5000)))
+        for _ in range(100):
+            bystander.packet_in(tcp())
+            assert bystander.receive().type == "PACKET_OUT"
+            time.sleep(0.005)
+        assert 0 < len(victim.releases) < 5000
+        pipe.write(xml)
+    wait_for(lambda: len(victim.releases) == 5000, "each packet to be dropped")
+    assert set(victim.releases.values()) == {1} and rig.drops()["deadline_missed"] == 5000
+
+
+def test_echoes_get_through_while_a_hung_module_holds_every_transaction(lab, rig):
+    engine = rig.run(guarded(), config={**LINK, "openflow": {"echo_interval_ms": 2000},
+                                        "limits": {"transactions": 128,
+                                                   "switch_transactions": 128}})
+    guard = Guard(lab, engine)
+    switch = rig.switch("1.0", 1)
+    engine.wait_for_switch(1, "guard", "l2")
+    guard.habit = "mute"
+    switch.send(packet_ins(400))
+    switch.so_far()
+    assert rig.drops() == {"overload": 400 - 128}
 
 
 def test_at_ten_times_a_modules_rate_echoes_and_a_quiet_switch_get_through(lab, rig):

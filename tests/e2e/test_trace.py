@@ -1,6 +1,7 @@
 """weftctl's trace, explain, rules, top, graph and YANG commands, against a running engine."""
 
 import json
+import signal
 import xml.etree.ElementTree as ElementTree
 
 import pytest
@@ -105,6 +106,27 @@ def test_a_lone_module_is_traced_and_its_answers_stay_right(lab, rig):
     assert len(events) == 300
     assert {tuple(kind for kind, _, _ in steps(event)) for event in events} == {
         ("called", "said", "done", "sent")}
+
+
+def test_no_worker_stays_slow_after_a_trace_has_ended_or_its_terminal_has_gone(lab, rig):
+    def transactions_for_traffic():
+        before = rig.counter("transactions")
+        assert Generator(lab, engine.listeners[0],
+                         "--switches 4 --first-dpid 11 --count 2000").finish()["passed"]
+        return rig.counter("transactions") - before
+
+    engine = rig.run(composition([module("l2", loader="native:learning-switch")]),
+                     config={"workers": 2})
+    switch = rig.switch()
+    engine.query("/weft/trace/start,1,dpid=1")
+    switch.packet_in(tcp())
+    switch.received()
+    assert transactions_for_traffic() < 200
+    process = trace(rig, "dpid=9")
+    assert transactions_for_traffic() >= 2000
+    process.signal(signal.SIGHUP)
+    process.wait()
+    assert transactions_for_traffic() < 200
 
 
 def test_an_interrupted_trace_shows_what_is_still_open(rig):

@@ -83,3 +83,15 @@ def test_each_kind_of_failure_has_its_status_and_cause(lab, engine):
     engine.process.signal(signal.SIGSTOP)
     lab.defer(lambda: engine.process.signal(signal.SIGCONT))
     assert attempt(engine, "--timeout", "1", "info").returncode == 3
+
+
+def test_a_cause_that_is_not_ascii_still_comes_through(engine):
+    assert "caf??.xml: cannot read" in attempt(engine, "load", "caf\u00e9.xml").stderr
+
+
+def test_backends_whose_names_make_the_same_key_are_all_listed(rig):
+    names = ["fw-1", "fw_1", "next"]
+    rig.run(SWITCH.read_text())
+    for name in names:
+        rig.backend(name).announce()
+    assert [each["name"] for each in as_json(rig.engine, "backends")] == names

@@ -257,6 +257,18 @@ static size_t description_len(const struct backend *backend)
 	return len;
 }
 
+/* Whether its name, as a key, would be that of another Backend or of the next page. */
+static bool shares_key(const struct router *router, const struct backend *backend)
+{
+	const struct backend *other;
+
+	TAILQ_FOREACH(other, &router->backends, entry)
+		if (other != backend && !other->dead &&
+		    weft_report_same_key(other->name, backend->name))
+			return true;
+	return strcmp(backend->name, "next") == 0;
+}
+
 static void describe(void *state, struct rte_tel_data *peers, uint64_t first)
 {
 	const struct router *router = state;
@@ -266,6 +278,7 @@ static void describe(void *state, struct rte_tel_data *peers, uint64_t first)
 
 	TAILQ_FOREACH(backend, &router->backends, entry) {
 		struct rte_tel_data *dict, *list;
+		char key[64];
 
 		if (backend->dead || place++ < first)
 			continue;
@@ -274,8 +287,8 @@ static void describe(void *state, struct rte_tel_data *peers, uint64_t first)
 			weft_report_number(peers, "next", place - 1);
 			return;
 		}
-		dict = weft_report_dict(peers,
-					strcmp(backend->name, "next") ? backend->name : "next_");
+		snprintf(key, sizeof(key), "%.40s_%u", backend->name, backend->id);
+		dict = weft_report_dict(peers, shares_key(router, backend) ? key : backend->name);
 		weft_report_text(dict, "name", backend->name);
 		weft_report_text(dict, "link", backend->peer.wire ? "tcp" : "zmq");
 		if (backend->peer.wire) {

@@ -7,13 +7,14 @@
 void inbound_refuse(struct router *router, const struct peer *peer, uint32_t id, uint32_t versions)
 {
 	uint8_t list[64];
+	struct weft_netide_msg error = {
+		.type = WEFT_NETIDE_ERROR,
+		.len = weft_netide_put_versions(list, WEFT_NETIDE_OPENFLOW, versions),
+		.module_id = id,
+		.payload = list};
 
-	router_send(router, peer,
-		    &(struct weft_netide_msg){
-			    .type = WEFT_NETIDE_ERROR,
-			    .len = weft_netide_put_versions(list, WEFT_NETIDE_OPENFLOW, versions),
-			    .module_id = id,
-			    .payload = list});
+	if (router_send(router, peer, &error) == -EAGAIN)
+		router->drops[DROP_QUEUE_FULL]++;
 }
 
 static void reject(struct router *router, const struct peer *peer, enum router_drop reason,

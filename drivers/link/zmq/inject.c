@@ -116,7 +116,8 @@ static void take(struct router *router, struct peer *peer, const char *target, s
 	msg.type = WEFT_NETIDE_ERROR;
 	msg.len = strlen(why);
 	msg.payload = (const uint8_t *)why;
-	socket_send(router, &router->tools[WEFT_TOOL_INJECT], peer, &msg);
+	if (socket_send(router, &router->tools[WEFT_TOOL_INJECT], peer, &msg))
+		router->drops[DROP_TOOL_UNREACHABLE]++;
 }
 
 unsigned int inject_poll(struct router *router, unsigned int room)

@@ -142,13 +142,14 @@ static void forget(struct router *router, struct shim_switch *sw)
 static void hang_up(struct router *router, struct shim_switch *sw)
 {
 	static const char notice[] = "{\"event\":\"connectionDown\"}";
+	struct weft_netide_msg msg = {.type = WEFT_NETIDE_MGMT,
+				      .len = sizeof(notice) - 1,
+				      .dpid = sw->dpid,
+				      .payload = (const uint8_t *)notice};
 
 	end_session(router, sw);
-	if (router->shim->additions)
-		shim_send(router, &(struct weft_netide_msg){.type = WEFT_NETIDE_MGMT,
-							    .len = sizeof(notice) - 1,
-							    .dpid = sw->dpid,
-							    .payload = (const uint8_t *)notice});
+	if (router->shim->additions && shim_send(router, &msg) == -EAGAIN)
+		router->drops[DROP_QUEUE_FULL]++;
 }
 
 static int send_to(struct router *router, struct shim_switch *sw, const uint8_t *message)

@@ -2,6 +2,7 @@
 #include <rte_random.h>
 
 #include "dpdk.h"
+#include "weft_eal.h"
 #include "weft_log.h"
 
 #define DESCRIPTORS 1024
@@ -61,15 +62,46 @@ static bool can_spread(const struct port *port)
 	const struct rte_eth_dev_info *info = &port->info;
 
 	return port->queues > 1 && (info->flow_type_rss_offloads & RTE_ETH_RSS_NONFRAG_IPV4_TCP) &&
-	       info->hash_key_size >= RSS_KEY_MIN && info->hash_key_size <= DPDK_RSS_KEY_MAX &&
-	       info->reta_size && info->reta_size <= RETA_MAX;
+	       info->hash_key_size >= RSS_KEY_MIN && info->hash_key_size <= DPDK_RSS_KEY_MAX;
+}
+
+/* Some drivers, as bnxt, know it only once the queues are configured. 0 if it is of no use. */
+static uint16_t find_reta_size(const struct port *port)
+{
+	struct rte_eth_dev_info info;
+
+	if (rte_eth_dev_info_get(port->id, &info) < 0 || info.reta_size > RETA_MAX)
+		return 0;
+	return info.reta_size;
+}
+
+/*
+ * A hypervisor or a physical function may withhold the VLANs that were not asked for. But with a
+ * filter mlx5 takes no untagged frame, while virtio always does.
+ */
+static bool needs_vlan_filter(const struct port *port)
+{
+	unsigned int tagged = 0;
+
+	for (unsigned int i = 0; i < port->address_count; i++)
+		tagged += port->addresses[i].vlan != 0;
+	return tagged && (port->info.rx_offload_capa & RTE_ETH_RX_OFFLOAD_VLAN_FILTER) &&
+	       (tagged == port->address_count || driven_by(port, "net_virtio"));
+}
+
+/* The driver waits for the port to be set up anew, which is what a restart does. */
+static int on_loss(uint16_t id, enum rte_eth_event_type event, void *arg WEFT_UNUSED,
+		   void *result WEFT_UNUSED)
+{
+	weft_eal_give_up("DPDK port %u has been %s, and works only after a restart", id,
+			 event == RTE_ETH_EVENT_INTR_RMV ? "removed" : "reset");
+	return 0;
 }
 
 static void ask_for_rss(struct port *port, struct rte_eth_conf *conf)
 {
 	for (size_t i = 0; i < sizeof(port->rss_key); i++)
 		port->rss_key[i] = rte_rand();
-	port->reta_size = port->info.reta_size;
 	conf->rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
 	conf->rx_adv_conf.rss_conf = (struct rte_eth_rss_conf){
 		.rss_key = port->rss_key,
@@ -93,12 +125,17 @@ int dpdk_port_configure(struct port *port, struct weft_error *err)
 	conf.rxmode.mtu = port->mtu;
 	conf.rxmode.offloads = port->info.rx_offload_capa & RX_OFFLOADS;
 	conf.txmode.offloads = port->tx_offloads;
+	if (needs_vlan_filter(port))
+		conf.rxmode.offloads |= RTE_ETH_RX_OFFLOAD_VLAN_FILTER;
+	/* Without the interrupt, each look at the link would wait for the NIC's firmware. */
+	conf.intr_conf.lsc = !!(*port->info.dev_flags & RTE_ETH_DEV_INTR_LSC);
+	conf.intr_conf.rmv = !!(*port->info.dev_flags & RTE_ETH_DEV_INTR_RMV);
 	if (can_spread(port))
 		ask_for_rss(port, &conf);
 	rc = rte_eth_dev_configure(port->id, port->queues, port->queues, &conf);
-	if (rc < 0 && port->reta_size) {
+	port->reta_size = rc == 0 && can_spread(port) ? find_reta_size(port) : 0;
+	if (can_spread(port) && !port->reta_size) {
 		/* Software can steer whatever arrives, on whichever queue. */
-		port->reta_size = 0;
 		conf.rxmode.mq_mode = RTE_ETH_MQ_RX_NONE;
 		conf.rx_adv_conf.rss_conf = (struct rte_eth_rss_conf){0};
 		rc = rte_eth_dev_configure(port->id, port->queues, port->queues, &conf);
@@ -106,6 +143,8 @@ int dpdk_port_configure(struct port *port, struct weft_error *err)
 	if (rc < 0)
 		return fail(port, rc, "configure", err);
 	port->configured = true;
+	rte_eth_dev_callback_register(port->id, RTE_ETH_EVENT_INTR_RESET, on_loss, NULL);
+	rte_eth_dev_callback_register(port->id, RTE_ETH_EVENT_INTR_RMV, on_loss, NULL);
 	port->rx_descriptors = DESCRIPTORS;
 	port->tx_descriptors = DESCRIPTORS;
 	rc = rte_eth_dev_adjust_nb_rx_tx_desc(port->id, &port->rx_descriptors,
@@ -176,6 +215,13 @@ int dpdk_port_start(struct port *port, struct weft_error *err)
 	if (rc < 0)
 		return fail(port, rc, "start", err);
 	port->started = true;
+	for (unsigned int i = 0; i < port->address_count && needs_vlan_filter(port); i++) {
+		uint16_t vlan = port->addresses[i].vlan;
+
+		rc = vlan ? rte_eth_dev_vlan_filter(port->id, vlan, true) : 0;
+		if (rc < 0)
+			return fail(port, rc, "add a VLAN to", err);
+	}
 	if (driven_by(port, "net_memif")) {
 		rc = dpdk_gate_add(port->id);
 		if (rc < 0)

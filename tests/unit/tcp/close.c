@@ -115,13 +115,17 @@ static void time_wait_lasts_a_minute_from_the_last_fin_and_ignores_resets(void *
 
 static void only_a_later_syn_reopens_from_time_wait(void **state)
 {
+	uint32_t last;
+
 	rig_accept("");
 	close_into_time_wait();
+	last = rig.isn + 2;
 	peer_sends("S 0");
 	expect("A 2 ack=2");
 	rig.peer_isn += 1000;
 	peer_sends("S 0");
 	expect("SA 0 ack=1 mss=1460");
+	assert_true((int32_t)(rig.isn - last) > 0);
 	peer_sends("A 1 ack=1");
 	assert_int_equal(rig.opened, 2);
 }

@@ -1,6 +1,7 @@
 /* The retransmission timeout (RFC 6298) and congestion control (RFC 5681, 6582). */
 #include <stdio.h>
 
+#include "../../../lib/tcp/stack.h"
 #include "rig.h"
 
 static void open_with_round_trip(unsigned int ms)
@@ -205,6 +206,16 @@ static void a_partial_ack_resends_the_next_hole_at_once(void **state)
 	assert_int_equal(counter("fast_retransmits"), 1);
 }
 
+static void a_timeout_in_fast_recovery_halves_the_threshold_again(void **state)
+{
+	const char *sent;
+
+	enter_fast_recovery();
+	await(&sent);
+	assert_int_equal(counter("timeouts"), 1);
+	assert_int_equal(rig.conn->ssthresh, 2500);
+}
+
 static void data_and_window_updates_are_not_duplicates(void **state)
 {
 	open_with_round_trip(0);
@@ -252,6 +263,7 @@ int main(void)
 		RIG_TEST(an_idle_time_brings_back_the_initial_window),
 		RIG_TEST(three_duplicates_resend_and_halve_the_window),
 		RIG_TEST(a_partial_ack_resends_the_next_hole_at_once),
+		RIG_TEST(a_timeout_in_fast_recovery_halves_the_threshold_again),
 		RIG_TEST(data_and_window_updates_are_not_duplicates),
 		RIG_TEST(a_timeout_starts_slowly_up_to_half_of_what_was_in_flight),
 	};

@@ -1,4 +1,4 @@
-tests = ['json', 'mapping', 'reflection']
+tests = ['bus', 'json', 'mapping', 'reflection']
 sources = files('fixture.c')
 # DPDK only for the rte_hash that a test maps.
 deps = ['toy', 'dpdk']

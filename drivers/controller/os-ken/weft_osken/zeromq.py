@@ -31,6 +31,7 @@ class Dealer:
         else:
             self._socket.setsockopt(zmq.IDENTITY, identity.encode())
         self._socket.setsockopt(zmq.LINGER, 0)
+        self._socket.setsockopt(zmq.MAXMSGSIZE, 128 << 10)
         self._socket.setsockopt(zmq.IPV6, "[" in endpoint)
         # Nothing is kept for a later connection: the next engine would not understand it.
         self._socket.setsockopt(zmq.IMMEDIATE, 1)
