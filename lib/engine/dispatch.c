@@ -7,12 +7,25 @@
 /* Transactions that are worked on together, stage by stage. */
 #define TRANSACTION_BATCH WEFT_RULES_PREFETCH_MAX
 
+/*
+ * A module that hangs must not hold every transaction. The last quarter is for switches that have
+ * none yet, and its end for those whose events end at once.
+ */
+unsigned int dispatch_ceiling(const struct weft_session *session, unsigned int held)
+{
+	unsigned int most = session->worker->params.max_transactions;
+
+	if (!(session->slots & session->worker->remote_slots))
+		return most;
+	return most - most / (held ? 4 : 16);
+}
+
 bool dispatch_has_room(const struct weft_session *session)
 {
 	const struct weft_worker *worker = session->worker;
 
 	return session->queued < worker->params.max_switch_transactions &&
-	       worker->open < worker->params.max_transactions && !worker->stop_by &&
+	       worker->open < dispatch_ceiling(session, session->queued) && !worker->stop_by &&
 	       (!(session->slots & worker->remote_slots) || mail_has_room(worker));
 }
 
@@ -439,6 +452,8 @@ unsigned int dispatch_packets(struct weft_session *session, const uint8_t *const
 						: 0;
 	while (taken < count && taken < TRANSACTION_BATCH &&
 	       session->queued + read < session->worker->params.max_switch_transactions &&
+	       (!keep ||
+		session->worker->open < dispatch_ceiling(session, session->queued + read)) &&
 	       is_packet_in(session, messages[taken]) && session->state == SESSION_UP &&
 	       dispatch_admits(session)) {
 		txns[read] = read_packet(session, messages[taken++], keep);

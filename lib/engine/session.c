@@ -280,7 +280,10 @@ unsigned int sessions_resume(struct weft_worker *worker)
 	while (session && worker->open + resumed < worker->params.max_transactions) {
 		struct weft_session *next = TAILQ_NEXT(session, wait_entry);
 
-		if (is_established(session) && (session->frozen || dispatch_admits(session))) {
+		if (is_established(session) &&
+		    (session->frozen ||
+		     (worker->open + resumed < dispatch_ceiling(session, session->queued) &&
+		      dispatch_admits(session)))) {
 			session_resume(session);
 			resumed++;
 		}

@@ -512,6 +512,8 @@ void reply_expire(struct weft_worker *worker);
 /* Whether the session has room for another event. */
 bool dispatch_admits(const struct weft_session *session);
 /* The same, whatever its output. */
+/* How many transactions may be open on the worker for a switch with `held` to get another. */
+unsigned int dispatch_ceiling(const struct weft_session *session, unsigned int held);
 bool dispatch_has_room(const struct weft_session *session);
 /* Takes the run of PACKET_INs at the start of `messages`, as far as there is room. */
 unsigned int dispatch_packets(struct weft_session *session, const uint8_t *const *messages,

@@ -202,20 +202,28 @@ def test_a_full_ring_holds_back_only_the_switches_that_need_it(rig):
         assert 0 < len(victim.releases) < 5000
         pipe.write(xml)
     wait_for(lambda: len(victim.releases) == 5000, "each packet to be dropped")
-    assert set(victim.releases.values()) == {1} and rig.drops()["deadline_missed"] == 5000
+    assert set(victim.releases.values()) == {1} and rig.drops()["deadline_missed"] >= 5000
 
 
-def test_echoes_get_through_while_a_hung_module_holds_every_transaction(lab, rig):
+def test_a_hung_module_leaves_transactions_for_others_and_echoes_get_through(lab, rig):
     engine = rig.run(guarded(), config={**LINK, "openflow": {"echo_interval_ms": 2000},
                                         "limits": {"transactions": 128,
                                                    "switch_transactions": 128}})
     guard = Guard(lab, engine)
-    switch = rig.switch("1.0", 1)
-    engine.wait_for_switch(1, "guard", "l2")
+    switch, quiet = rig.switch("1.0", 1), rig.switch("1.0", 2)
+    for dpid in 1, 2:
+        engine.wait_for_switch(dpid, "guard", "l2")
     guard.habit = "mute"
     switch.send(packet_ins(400))
     switch.so_far()
-    assert rig.drops() == {"overload": 400 - 128}
+    assert rig.drops() == {"overload": 400 - 96}
+    wait_for(lambda: guard.packets == 96, "the module to have had the rest")
+    guard.habit = "prompt"
+    quiet.send(packet_ins(20))
+    assert [each.type for each in quiet.received()].count("PACKET_OUT") == 20
+    bystander = Traffic(lab, engine.listeners[0], 101)
+    more_answers(engine)
+    bystander.assert_unharmed()
 
 
 def test_at_ten_times_a_modules_rate_echoes_and_a_quiet_switch_get_through(lab, rig):

@@ -179,7 +179,7 @@ def test_a_module_that_joins_while_every_transaction_is_in_use_misses_no_packet(
     switch, (a,) = rig.start("1.0", "a", config={"limits": limits})
     packets = [switch.new_packet(tcp(), buffered=True) for _ in range(200)]
     switch.send(*packets)
-    open_calls = [a.event() for _ in range(128)]
+    open_calls = [a.event() for _ in range(96)]  # the rest are kept for other switches
     hang_up(rig, composition([module("a"), L2], call("l2")))
     wait_for(lambda: loads(rig) == 2, "the new composition")
     assert a.received(switch) == []
@@ -187,4 +187,4 @@ def test_a_module_that_joins_while_every_transaction_is_in_use_misses_no_packet(
         event.forward(output(FLOOD))
     floods = [packet.out(output(FLOOD)) for packet in packets]
     # Module a has left the switch, and whatever rules it had there go after its last answer.
-    assert switch.received() == [*floods[:128], DELETE_ALL, *floods[128:]]
+    assert switch.received() == [*floods[:96], DELETE_ALL, *floods[96:]]

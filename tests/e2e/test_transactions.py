@@ -1,8 +1,8 @@
 """When a module's part of an event ends, and what its commands count for before and after."""
 
 import pytest
-from kit import (NO_BUFFER, Error, Message, PacketOut, Rule, call, composition, module, output,
-                 parallel, tcp)
+from kit import (NO_BUFFER, Error, Message, PacketOut, PortStatus, Rule, call, composition, module,
+                 output, parallel, tcp)
 
 RULE = Rule({"in_port": 1}, [output(2)])
 
@@ -134,13 +134,14 @@ def test_a_stalled_module_does_not_cost_a_switch_its_connection(rig):
     switch, (a,) = rig.start("1.3", "a", config={"openflow": {"echo_interval_ms": 400},
                                                  "limits": {"switch_transactions": 64}})
     switch.answers.remove("ECHO_REQUEST")
-    # So many that Weft stops reading, and would not even see an answer to its echo requests.
-    packets = [switch.new_packet(tcp(port)) for port in range(100)]
-    switch.send(*packets)
+    # The last is never shed, so Weft stops reading, and would not see an answer to its echoes.
+    packets = [switch.new_packet(tcp(port)) for port in range(64)]
+    switch.send(*packets, PortStatus(1))
     assert [switch.receive() for _ in range(3)] == [Message("ECHO_REQUEST")] * 3
     switch.answers.add("ECHO_REQUEST")
     for _ in packets:
         a.event().forward(output(2))
+    a.event().fence()
     assert switch.received() == [packet.out(output(2)) for packet in packets]
 
 
