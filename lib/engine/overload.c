@@ -24,7 +24,7 @@ void overload_tick(struct weft_session *session)
 
 	if (session->backlog_xid) {
 		session->overloaded = overdue;
-		if (session->paused && may_shed(session))
+		if (session->paused && session->packet_waits && may_shed(session))
 			session_resume(session);
 	} else if (!session->paused || session->move || !output_has_room(session)) {
 		session->backlog_since = 0;
@@ -50,7 +50,8 @@ void overload_note_reply(struct weft_session *session, uint32_t xid)
 
 bool overload_sheds(struct weft_session *session)
 {
-	if (!may_shed(session))
+	session->packet_waits = !may_shed(session);
+	if (session->packet_waits)
 		return false;
 	count(session->worker, WEFT_COUNT_PACKET_INS);
 	weft_count(&session->packet_ins, 1);

@@ -265,6 +265,7 @@ void session_resume(struct weft_session *session)
 {
 	TAILQ_REMOVE(&session->worker->paused, session, wait_entry);
 	session->paused = false;
+	session->packet_waits = false;
 	weft_stream_resume(session->stream);
 }
 

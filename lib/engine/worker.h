@@ -129,6 +129,7 @@ struct weft_session {
 	uint64_t backlog_since;
 	uint32_t backlog_xid;
 	bool overloaded;
+	bool packet_waits; /* it is paused at a PACKET_IN */
 
 	uint64_t proxied; /* slots of the modules that are behind weft-proxy */
 	uint32_t dial;	  /* the control lcore's number for it, if Weft has connected; else 0 */

@@ -33,7 +33,8 @@ def nested(depth):
 COMPOSITIONS = {
     "size": (lambda: xml(" " * MIB + MODULES), "larger than"),
     "entities": (lambda: xml("&e30;", '<!DOCTYPE x [<!ENTITY e0 "ha">' +
-                             numbered('<!ENTITY e{1} "&e{0};&e{0};&e{0};">', 30) + "]>"), "DOCTYPE"),
+                             numbered('<!ENTITY e{1} "&e{0};&e{0};&e{0};">', 30) + "]>"),
+                 "DOCTYPE"),
     "external": (lambda: xml("&e;", '<!DOCTYPE x [<!ENTITY e SYSTEM "/dev/zero">]>'), "DOCTYPE"),
     "nesting": (lambda: nested(20), "16"),
     "deep nesting": (lambda: nested(40000), "deep"),

@@ -37,9 +37,7 @@ static void *run_engine(void *path)
 
 static void stop_engine(void)
 {
-	/* NOLINTNEXTLINE(bugprone-bad-signal-to-kill-thread): the thread reads it from a signalfd.
-	 */
-	pthread_kill(control_thread, SIGTERM);
+	pthread_kill(control_thread, SIGINT);
 	pthread_join(control_thread, NULL);
 }
 
