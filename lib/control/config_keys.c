@@ -200,6 +200,7 @@ static const struct key keys[] = {
 	{"topology", "link_timeout_ms", "10000",
 	 SCALED(engine.link_timeout, 200, UINT64_C(2) * HOUR_MS, WEFT_MS)},
 	{"limits", "switches", "2048", COUNT(engine.max_switches, 1, 65535)},
+	{"limits", "address_switches", "0", COUNT(engine.max_address_switches, 0, 65535)},
 	{"limits", "module_connections", "2048", COUNT(engine.max_channels, 0, 1 << 20)},
 	{"limits", "half_open", "1024", COUNT(engine.max_half_open, 1, 65535)},
 	{"limits", "transactions", "4096", COUNT(engine.max_transactions, 128, 65536)},

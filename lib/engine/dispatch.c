@@ -5,11 +5,12 @@
 #include "worker.h"
 
 /* Transactions that are worked on together, stage by stage. */
+#define URGENT_EVENTS 16
 #define TRANSACTION_BATCH WEFT_RULES_PREFETCH_MAX
 
 /*
- * A module that hangs must not hold every transaction. The last quarter is for switches that have
- * none yet, and its end for those whose events end at once.
+ * A module that hangs must not hold every transaction. Of the last quarter a switch gets the less
+ * the more it holds, and the last sixteenth is for those whose events end at once.
  */
 unsigned int dispatch_ceiling(const struct weft_session *session, unsigned int held)
 {
@@ -17,16 +18,28 @@ unsigned int dispatch_ceiling(const struct weft_session *session, unsigned int h
 
 	if (!(session->slots & session->worker->remote_slots))
 		return most;
-	return most - most / (held ? 4 : 16);
+	return most - RTE_MIN(most / 4, most / 16 + 8 * held);
+}
+
+static inline bool has_room(const struct weft_session *session, unsigned int held)
+{
+	const struct weft_worker *worker = session->worker;
+
+	return held < worker->params.max_switch_transactions &&
+	       worker->open < dispatch_ceiling(session, held) && !worker->stop_by &&
+	       (!(session->slots & worker->remote_slots) || mail_has_room(worker));
 }
 
 bool dispatch_has_room(const struct weft_session *session)
 {
-	const struct weft_worker *worker = session->worker;
+	return has_room(session, session->queued);
+}
 
-	return session->queued < worker->params.max_switch_transactions &&
-	       worker->open < dispatch_ceiling(session, session->queued) && !worker->stop_by &&
-	       (!(session->slots & worker->remote_slots) || mail_has_room(worker));
+bool dispatch_has_room_for(const struct weft_session *session, bool urgent)
+{
+	unsigned int most = session->worker->params.max_switch_transactions + URGENT_EVENTS;
+
+	return has_room(session, urgent && session->queued < most ? 0 : session->queued);
 }
 
 bool dispatch_admits(const struct weft_session *session)
@@ -499,7 +512,7 @@ void dispatch_connect(struct weft_session *session, uint32_t modules)
 	struct transaction *transaction;
 
 	session->unsynced = true;
-	if (worker->open >= worker->params.max_transactions)
+	if (worker->open >= dispatch_ceiling(session, 0))
 		return;
 	transaction = open_transaction(session, session->features, WEFT_EVENT_CONNECTION_UP, true);
 	if (!was_kept(transaction))

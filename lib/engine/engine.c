@@ -73,6 +73,7 @@ static void worker_destroy(struct weft_worker *worker)
 	taps_free(worker);
 	weft_rules_store_destroy(worker->rules);
 	rte_free(worker->calls);
+	addresses_free(worker);
 	rte_free(worker->sessions);
 	rte_free(worker);
 }
@@ -100,7 +101,8 @@ static bool worker_allocate(struct weft_worker *worker, int socket)
 	worker->rules = weft_rules_store_create(params->max_rules, params->rule_memory);
 	return tracker_init(&worker->tracker, params->max_xids) == 0 && worker->transactions &&
 	       worker->sessions && worker->calls && worker->inbox && worker->outbox &&
-	       worker->rules && directory_init(&worker->directory, params->max_switches);
+	       worker->rules && addresses_init(worker, socket) &&
+	       directory_init(&worker->directory, params->max_switches);
 }
 
 static struct weft_worker *worker_create(struct weft_engine *engine,

@@ -1,4 +1,5 @@
 sources = files(
+    'addresses.c',
     'channel.c',
     'command.c',
     'cuts.c',

@@ -1,10 +1,5 @@
-/* What gives way when a switch sends more than its modules take, or a peer opens too much. */
+/* What gives way when a switch sends more than its modules take. */
 #include "worker.h"
-
-/* The last part of the sessions is for peers with few handshakes among the newest connections. */
-#define RESERVED_PART 8
-#define NEWEST 256
-#define HANDSHAKES_PER_HOST 16
 
 static bool may_shed(const struct weft_session *session)
 {
@@ -24,7 +19,7 @@ void overload_tick(struct weft_session *session)
 
 	if (session->backlog_xid) {
 		session->overloaded = overdue;
-		if (session->paused && session->packet_waits && may_shed(session))
+		if (session->paused && !session->unsheddable && may_shed(session))
 			session_resume(session);
 	} else if (!session->paused || session->move || !output_has_room(session)) {
 		session->backlog_since = 0;
@@ -50,31 +45,10 @@ void overload_note_reply(struct weft_session *session, uint32_t xid)
 
 bool overload_sheds(struct weft_session *session)
 {
-	session->packet_waits = !may_shed(session);
-	if (session->packet_waits)
+	if (!may_shed(session))
 		return false;
 	count(session->worker, WEFT_COUNT_PACKET_INS);
 	weft_count(&session->packet_ins, 1);
 	shed(session->worker, WEFT_DROP_OVERLOAD);
 	return true;
-}
-
-bool overload_admits(const struct weft_worker *worker, const struct weft_stream *stream)
-{
-	unsigned int most = worker->params.max_switches;
-	char peer[WEFT_STREAM_NAME_LEN];
-	const struct weft_session *other;
-	unsigned int handshakes = 0;
-	unsigned int left = NEWEST;
-	size_t host_len;
-
-	if (worker->taken < most - most / RESERVED_PART)
-		return worker->taken < most;
-	weft_stream_peer(stream, peer);
-	host_len = (strrchr(peer, ':') ?: peer + strlen(peer) - 1) + 1 - peer;
-	for (other = TAILQ_LAST(&worker->live, session_list); other && left--;
-	     other = TAILQ_PREV(other, session_list, entry))
-		handshakes +=
-			other->state < SESSION_CLAIMING && !strncmp(other->peer, peer, host_len);
-	return worker->taken < most && handshakes < HANDSHAKES_PER_HOST;
 }

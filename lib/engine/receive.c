@@ -224,7 +224,9 @@ static bool take_one(struct weft_session *session, const uint8_t *message)
 	} else if (type == WEFT_OF_FLOW_REMOVED && session->rules) {
 		error = take_derived_removed(session, message);
 	} else {
-		if (!dispatch_admits(session))
+		/* It is never shed, so it has a little more room in an overload. */
+		if (!output_has_room(session) ||
+		    !dispatch_has_room_for(session, session->overloaded))
 			return false;
 		error = take_event(session, message, type);
 	}
@@ -251,8 +253,8 @@ unsigned int receive_run(struct weft_session *session, const uint8_t *const *mes
 				is_packet_in(session, messages[done])))
 			taken = dispatch_packets(session, messages + done, count - done)
 					?: overload_sheds(session);
-		else
-			taken = take_one(session, messages[done]);
+		else if (!(taken = take_one(session, messages[done])))
+			session->unsheddable = session->state == SESSION_UP;
 		if (!taken)
 			break;
 		done += taken;

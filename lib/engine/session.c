@@ -46,7 +46,7 @@ void session_end(struct weft_session *session, enum weft_drop reason, const char
 static void release(struct weft_session *session)
 {
 	session->state = SESSION_FREE;
-	session->worker->taken--;
+	addresses_release(session->worker, session->claim);
 	TAILQ_INSERT_HEAD(&session->worker->free, session, entry);
 }
 
@@ -144,7 +144,6 @@ struct weft_session *session_open(struct weft_worker *worker, struct weft_stream
 	struct weft_session *session = TAILQ_FIRST(&worker->free);
 
 	TAILQ_REMOVE(&worker->free, session, entry);
-	worker->taken++;
 	*session = (struct weft_session){.worker = worker,
 					 .stream = stream,
 					 .state = SESSION_HELLO,
@@ -164,17 +163,24 @@ static void opened(struct weft_stream *stream)
 {
 	struct weft_worker *worker = weft_poller_user(stream->poller);
 	struct weft_session *session = stream->user;
+	unsigned int claim;
 
-	if (!session && (!overload_admits(worker, stream) || worker->stop_by)) {
+	if (!session && (TAILQ_EMPTY(&worker->free) || worker->stop_by)) {
 		if (!worker->stop_by)
 			shed(worker, WEFT_DROP_TOO_MANY_SWITCHES);
 		weft_stream_abort(stream);
 		return;
 	}
-	if (session)
+	if (session) {
 		weft_stream_peer(stream, session->peer);
-	else
+	} else if ((claim = addresses_claim(worker, stream))) {
 		session = session_open(worker, stream);
+		session->claim = claim;
+	} else {
+		shed(worker, WEFT_DROP_TOO_MANY_FROM_ADDRESS);
+		weft_stream_abort(stream);
+		return;
+	}
 	count(worker, WEFT_COUNT_CONNECTIONS);
 	weft_of_hello_encode(worker->outgoing, sizeof(worker->outgoing), worker->params.versions,
 			     tracker_own(&worker->tracker));
@@ -265,7 +271,7 @@ void session_resume(struct weft_session *session)
 {
 	TAILQ_REMOVE(&session->worker->paused, session, wait_entry);
 	session->paused = false;
-	session->packet_waits = false;
+	session->unsheddable = false;
 	weft_stream_resume(session->stream);
 }
 

@@ -27,6 +27,7 @@
 
 #define WEFT_DROPS(X) \
 	X(TOO_MANY_SWITCHES, too_many_switches, "connections past limits.switches") \
+	X(TOO_MANY_FROM_ADDRESS, too_many_from_address, "connections past one address's share") \
 	X(HANDSHAKE_FAILED, handshake_failed, "connections that did not finish the handshake") \
 	X(DUPLICATE_DPID, duplicate_dpid, "connections that claimed a live switch's id") \
 	X(ECHO_TIMEOUT, echo_timeout, "connections that did not answer an echo") \

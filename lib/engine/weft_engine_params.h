@@ -20,7 +20,8 @@ struct weft_engine_params {
 	uint64_t link_timeout;
 
 	unsigned int max_switches;
-	unsigned int max_channels; /* connections to modules */
+	unsigned int max_address_switches; /* from one address; 0 for seven eighths */
+	unsigned int max_channels;	   /* connections to modules */
 	unsigned int max_half_open;
 	unsigned int max_transactions;
 	unsigned int max_switch_transactions; /* on one switch */

@@ -129,7 +129,9 @@ struct weft_session {
 	uint64_t backlog_since;
 	uint32_t backlog_xid;
 	bool overloaded;
-	bool packet_waits; /* it is paused at a PACKET_IN */
+	bool unsheddable; /* it is paused at a message that is no PACKET_IN */
+
+	unsigned int claim; /* on its address's share, if the switch has connected */
 
 	uint64_t proxied; /* slots of the modules that are behind weft-proxy */
 	uint32_t dial;	  /* the control lcore's number for it, if Weft has connected; else 0 */
@@ -256,7 +258,8 @@ struct weft_worker {
 	struct weft_session *sessions;
 	uint64_t next_serial;
 	struct session_list free;
-	unsigned int taken; /* sessions that are not free */
+	struct rte_hash *addresses;
+	uint16_t *address_counts; /* by their place in `addresses` */
 	struct session_list live;
 	struct session_list ending;
 	struct session_list paused;
@@ -369,7 +372,13 @@ void overload_tick(struct weft_session *session);
 void overload_note_reply(struct weft_session *session, uint32_t xid);
 /* For a PACKET_IN that has found no room. Returns whether it has been shed. */
 bool overload_sheds(struct weft_session *session);
-bool overload_admits(const struct weft_worker *worker, const struct weft_stream *stream);
+
+/* addresses.c */
+bool addresses_init(struct weft_worker *worker, int socket);
+void addresses_free(struct weft_worker *worker);
+/* Returns a claim, or 0 if the stream's address has its share of the sessions. */
+unsigned int addresses_claim(struct weft_worker *worker, const struct weft_stream *stream);
+void addresses_release(struct weft_worker *worker, unsigned int claim);
 
 /* mail.c */
 unsigned int mail_take(struct weft_worker *worker);
@@ -516,6 +525,8 @@ bool dispatch_admits(const struct weft_session *session);
 /* How many transactions may be open on the worker for a switch with `held` to get another. */
 unsigned int dispatch_ceiling(const struct weft_session *session, unsigned int held);
 bool dispatch_has_room(const struct weft_session *session);
+/* An `urgent` event may go a little past its switch's share. */
+bool dispatch_has_room_for(const struct weft_session *session, bool urgent);
 /* Takes the run of PACKET_INs at the start of `messages`, as far as there is room. */
 unsigned int dispatch_packets(struct weft_session *session, const uint8_t *const *messages,
 			      unsigned int count);

@@ -8,7 +8,7 @@ import socket
 import time
 
 import pytest
-from kit import Message, call, composition, element, module, tcp
+from kit import Message, PortStatus, call, composition, element, module, tcp
 from kit.load import Guard, Traffic, greeting, more_answers, packet_ins, resident_mib
 from weftlab import built, wait_for
 from weftlab.wait import TIMEOUT
@@ -42,6 +42,10 @@ def until_more(probe, what, count=50):
     wait_for(lambda: probe() >= goal, what)
 
 
+def bystander_goes_on(rig):
+    until_more(lambda: rig.engine.query("/weft/switch,101")["packet_ins"], "the bystander's events")
+
+
 def settle(rig, victim, bystander):
     """Each of the victim's events was forwarded, or dropped under a reason. Returns the second."""
     until_more(lambda: rig.engine.query("/weft/module,guard")["timed_calls"] - failures(rig),
@@ -64,6 +68,7 @@ def test_a_dead_firewall_fails_closed_until_it_is_back(lab, rig, fault):
     victim, bystander = Traffic(lab, uri, 1), Traffic(lab, uri, 101)
     firewall.signal(signal.SIGKILL if fault == "killed" else signal.SIGSTOP)
     until_more(lambda: failures(rig), "its calls to fail", 100)
+    bystander_goes_on(rig)
     if fault == "killed":
         start_firewall(rig)
     else:
@@ -79,6 +84,7 @@ def test_a_module_that_fences_badly_harms_only_its_own_calls(lab, rig, habit):
     guard.habit = habit
     reason = "stray_fence" if habit == "twice" else "deadline_missed"
     until_more(lambda: rig.drops().get(reason, 0), reason, 100)
+    bystander_goes_on(rig)
     guard.habit = "prompt"
     dropped = settle(rig, victim, bystander)
     assert dropped == 0 if habit == "twice" else dropped >= 100
@@ -142,13 +148,24 @@ def test_a_thousand_switches_reconnect_at_once(lab, rig):
     assert rig.drops().keys() <= {"switch_closed"}
 
 
-def test_one_hosts_idle_connections_leave_room_for_the_others(lab, rig):
-    engine = rig.run(composition([L2]), config={"limits": {"switches": 256}})
-    for _ in range(400):
-        with contextlib.suppress(ConnectionResetError):
-            dial(lab, engine, "127.0.0.2")
-    wait_for(lambda: rig.drops().get("too_many_switches") == 400 - 224, "the refusals")
+@pytest.mark.parametrize("speaks", [False, True])
+def test_one_hosts_connections_leave_room_for_the_others(lab, rig, speaks):
+    def is_greeted():
+        with contextlib.suppress(ConnectionError):
+            return dial(lab, engine, "127.0.0.2").recv(1)
+
+    engine = rig.run(composition([L2]), config={"limits": {"switches": 256, "address_switches": 0}})
+    peers = []
+    for dpid in range(1000, 1400):
+        with contextlib.suppress(ConnectionError):
+            peers.append(dial(lab, engine, "127.0.0.2"))
+            peers[-1].sendall(greeting(dpid) * speaks)
+            peers[-1].recv(1)
+    assert rig.drops() == {"too_many_from_address": 400 - 224}
     Traffic(lab, engine.listeners[0], 1, "--switches 32 --rate 400").assert_unharmed()
+    for peer in peers:
+        peer.close()
+    wait_for(is_greeted, "the host to get its share back")
 
 
 def test_without_descriptors_new_switches_wait_and_old_ones_are_served(lab, rig):
@@ -206,24 +223,42 @@ def test_a_full_ring_holds_back_only_the_switches_that_need_it(rig):
 
 
 def test_a_hung_module_leaves_transactions_for_others_and_echoes_get_through(lab, rig):
-    engine = rig.run(guarded(), config={**LINK, "openflow": {"echo_interval_ms": 2000},
-                                        "limits": {"transactions": 128,
-                                                   "switch_transactions": 128}})
+    xml = composition([module("guard", element("CallCondition", datapaths="1")),
+                       module("a", element("CallCondition", datapaths="2"))])
+    engine = rig.run(xml, config={**LINK, "openflow": {"echo_interval_ms": 4000},
+                                  "limits": {"transactions": 512, "switch_transactions": 512}})
     guard = Guard(lab, engine)
-    switch, quiet = rig.switch("1.0", 1), rig.switch("1.0", 2)
-    for dpid in 1, 2:
-        engine.wait_for_switch(dpid, "guard", "l2")
+    switch, other = rig.switch("1.0", 1), rig.switch("1.0", 2)
+    (a,) = rig.attach("a", other)
+    engine.wait_for_switch(1, "guard")
     guard.habit = "mute"
-    switch.send(packet_ins(400))
+    switch.send(packet_ins(500), PortStatus(1))
     switch.so_far()
-    assert rig.drops() == {"overload": 400 - 96}
-    wait_for(lambda: guard.packets == 96, "the module to have had the rest")
-    guard.habit = "prompt"
-    quiet.send(packet_ins(20))
-    assert [each.type for each in quiet.received()].count("PACKET_OUT") == 20
+    assert rig.drops() == {"overload": 500 - 384}
+    other.send(packet_ins(10))
+    for event in [a.event() for _ in range(10)]:
+        event.fence()
+
+
+def test_switches_that_connect_to_a_hung_module_leave_room_for_native_ones(lab, rig):
+    dpids = range(1, 51)
+    xml = composition([module("a", element("CallCondition", datapaths=" ".join(map(str, dpids)))),
+                       module("l2", element("CallCondition", datapaths="101 102"),
+                              loader="native:learning-switch")])
+    engine = rig.run(xml, config={"openflow": {"echo_interval_ms": 4000},
+                                  "limits": {"transactions": 128, "switch_transactions": 128}})
+    first = rig.switch("1.0", 1)
+    rig.attach("a", first)
+    first.send(packet_ins(96))
+    wait_for(lambda: first.status()["open_transactions"] == 96, "its share to be used")
+    for dpid in dpids[1:]:
+        late = dial(lab, engine)
+        late.sendall(greeting(dpid) + packet_ins(5))
     bystander = Traffic(lab, engine.listeners[0], 101)
     more_answers(engine)
+    wait_for(lambda: rig.drops().get("overload", 0) >= 200, "the newcomers' packets to be shed")
     bystander.assert_unharmed()
+    engine.stop()
 
 
 def test_at_ten_times_a_modules_rate_echoes_and_a_quiet_switch_get_through(lab, rig):
@@ -243,7 +278,7 @@ def test_at_ten_times_a_modules_rate_echoes_and_a_quiet_switch_get_through(lab, 
         def press():
             nonlocal sent
             due = round(2 * (engine.query("/weft/info")["uptime_ms"] - began)) - sent
-            loud.send(packet_ins(max(0, due)))
+            loud.send(packet_ins(max(0, due), 1400))
             sent += max(0, due)
             return rig.drops().get("overload", 0) > shed + 2000
 

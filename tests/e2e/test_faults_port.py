@@ -101,5 +101,5 @@ def test_switches_that_do_not_read_cannot_take_the_others_mbufs(lab, rig, site):
                  "each to be held back or reset")
         more_answers(rig.engine, 400)
         assert {101, 102} <= rig.engine.dpids()
-        assert any(name.startswith("dpdk_") for name in rig.drops())
+        assert {"dpdk_send_buffers_full", "dpdk_hold_buffers_full"} & rig.drops().keys()
     bystander.assert_unharmed()

@@ -8,7 +8,7 @@ import os
 import time
 
 from kit import call, composition, module
-from kit.load import Traffic, resident_mib
+from kit.load import Traffic, more_answers, resident_mib
 from weftlab import built, eal_options, veth, wait_for
 
 SECONDS = float(os.environ.get("WEFT_SOAK_SECONDS", 0))
@@ -45,6 +45,9 @@ def test_nothing_grows(lab, rig):
         traffic = Traffic(lab, uri, 1 + 20 * number, "--switches 20 --rate 5000 --expect any",
                           namespace=namespace)
         assert rig.load(COMPOSITIONS[number % 3]) == "ok"
+        if "guard" in COMPOSITIONS[number % 3]:
+            engine.wait_for_module("guard")
+        more_answers(engine, 200)
         engine.query("/weft/trace/start,5")
         engine.query("/weft/yang/get,/weft")
         guard.kill()

@@ -134,14 +134,15 @@ def test_a_stalled_module_does_not_cost_a_switch_its_connection(rig):
     switch, (a,) = rig.start("1.3", "a", config={"openflow": {"echo_interval_ms": 400},
                                                  "limits": {"switch_transactions": 64}})
     switch.answers.remove("ECHO_REQUEST")
-    # The last is never shed, so Weft stops reading, and would not see an answer to its echoes.
+    # The last are never shed, so Weft stops reading, and would not see an answer to its echoes.
     packets = [switch.new_packet(tcp(port)) for port in range(64)]
-    switch.send(*packets, PortStatus(1))
+    switch.send(*packets, *[PortStatus(1)] * 20)
     assert [switch.receive() for _ in range(3)] == [Message("ECHO_REQUEST")] * 3
     switch.answers.add("ECHO_REQUEST")
     for _ in packets:
         a.event().forward(output(2))
-    a.event().fence()
+    for _ in range(20):
+        a.event().fence()
     assert switch.received() == [packet.out(output(2)) for packet in packets]
 
 

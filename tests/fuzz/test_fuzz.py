@@ -16,9 +16,10 @@ SECONDS = int(os.environ.get("WEFT_FUZZ_SECONDS", 0))
 # For each target, the inputs that the short run makes up, and the edges that it must reach: a
 # target whose seeds were turned away at the door would find nothing.
 SHORT = {
-    "packet": (20000, 0), "tcp": (3000, 0), "openflow": (30000, 0), "switch": (1000, 0),
-    "netide": (200, 0), "migration": (100, 0), "rules": (2000, 0), "composition": (3000, 0),
-    "configuration": (1000, 0), "table": (100, 0), "yang": (1000, 0),
+    "packet": (30000, 300), "tcp": (5000, 650), "openflow": (60000, 900), "switch": (1000, 2000),
+    "netide": (200, 3000), "migration": (150, 1800), "rules": (2000, 1400),
+    "composition": (10000, 350), "configuration": (5000, 600), "table": (100, 550),
+    "yang": (5000, 650),
 }
 LIVE = "switch", "netide", "migration"
 

@@ -15,7 +15,8 @@ PATIENT = {
     "backends": {"timeout_ms": HOUR_MS},
     "openflow": {"echo_interval_ms": HOUR_MS, "handshake_timeout_ms": HOUR_MS},
     "transactions": {"deadline_ms": HOUR_MS},
-    "limits": {"switches": 64, "transactions": 512, "xids": 4096, "buffer_megabytes": 8},
+    "limits": {"switches": 64, "address_switches": 65535, "transactions": 512, "xids": 4096,
+               "buffer_megabytes": 8},
 }
 
 

@@ -29,7 +29,8 @@ _MANY_HOSTS = Traffic(
                             memory_mb=1024), BULK_1_0.replace("1000", "100000"))
 _MANY_SWITCHES = Traffic(
     "switches/10000", partial(_MEMIF, memory_mb=1024, config={
-        "limits": {"switches": 10_000}, "modules": {"l2": {"capacity": 640_000}}}),
+        "limits": {"switches": 10_000, "address_switches": 10_000},
+        "modules": {"l2": {"capacity": 640_000}}}),
     SCATTERED.replace("1024", "10000"))
 
 WORKLOADS = {

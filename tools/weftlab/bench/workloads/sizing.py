@@ -28,7 +28,7 @@ def _engine(switches: int) -> tuple[float, list[str]]:
     """Resident KiB with room for just so many switches, all of whose hosts have been learnt."""
     with Lab() as lab:
         engine = Engine(lab, composition=LEARNING_SWITCH, backends="none", config={
-            "limits": {"switches": switches, "half_open": switches},
+            "limits": {"switches": switches, "address_switches": switches, "half_open": switches},
             "modules": {"l2": {"capacity": switches * _HOSTS * 5 // 4}},
             "migration": {"listen": "tcp:127.0.0.1:0"}})
         summary = Generator(lab, engine.listeners[0], f"--switches {switches} --hosts {_HOSTS} "
