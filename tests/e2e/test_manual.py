@@ -10,6 +10,8 @@ PAGES = [SOURCE_DIR / "README.md", *sorted((SOURCE_DIR / "doc").glob("*.md"))]
 # Examples that are not run here, by how they start.
 LEFT_OUT = {
     "tools/": "test_demo*.py and test_bench.py run these",
+    "WEFT_FUZZ": "the fuzz stage runs these, for less time",
+    "WEFT_SOAK": "test_soak.py runs it, for less time",
     "#!/bin/sh": "it is a file",
     "apt-get install dpdk": "it needs a NIC",
     "objcopy": "it is for the reader's own program",
