@@ -46,6 +46,7 @@ soon curl -sf --noproxy '*' localhost:8080/firewall/blocked-tcp-port
 # What is installed goes into layers that end with the namespace.
 INSTALL = r"""
 set -e
+unset LD_LIBRARY_PATH
 mount -t tmpfs tmpfs "$1"
 for place in etc usr var; do
     mkdir "$1/$place" "$1/$place.work"
