@@ -1,4 +1,4 @@
-/* The targets of weft-fuzz. Each takes one input; seeds.py writes examples of its form. */
+/* The fuzzers' targets. Each takes one input; seeds.py writes examples of its form. */
 #ifndef TEST_FUZZ_H
 #define TEST_FUZZ_H
 
@@ -29,11 +29,20 @@ void fuzz_tcp(struct weft_cursor in);
 void fuzz_openflow(struct weft_cursor in);
 void fuzz_switch(struct weft_cursor in);
 void fuzz_netide(struct weft_cursor in);
+void fuzz_controller(struct weft_cursor in);
+void fuzz_zeromq(struct weft_cursor in);
 void fuzz_migration(struct weft_cursor in);
 void fuzz_rules(struct weft_cursor in);
 void fuzz_composition(struct weft_cursor in);
 void fuzz_configuration(struct weft_cursor in);
 void fuzz_table(struct weft_cursor in);
 void fuzz_yang(struct weft_cursor in);
+void fuzz_restconf(struct weft_cursor in);
+void fuzz_telemetry(struct weft_cursor in);
+void fuzz_etcd(struct weft_cursor in);
+/* These are in weft-fuzz-others. */
+void fuzz_proxy(struct weft_cursor in);
+void fuzz_client(struct weft_cursor in);
+void fuzz_capture(struct weft_cursor in);
 
 #endif

@@ -4,53 +4,7 @@
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <poll.h>
-#include <pthread.h>
-#include <semaphore.h>
-#include <signal.h>
 #include <unistd.h>
-
-#include "weft_control.h"
-
-static pthread_t control_thread;
-static sem_t ready;
-
-static void *run_engine(void *path)
-{
-	char *words[] = {"weftd", "--config", path};
-	struct weft_control *control = NULL;
-	struct weft_config config;
-	struct weft_error err;
-
-	weft_control_block_signals();
-	if (!weft_config_read(&config, &(struct weft_args){WEFT_DIM(words), words}, &err) &&
-	    !weft_eal_start(NULL, 2, 1024, &err))
-		control = weft_control_start(&config, &err);
-	if (!control)
-		fprintf(stderr, "%s\n", err.text);
-	REQUIRE(control);
-	sem_post(&ready);
-	weft_control_run(control);
-	weft_control_destroy(control);
-	weft_config_free(&config);
-	return NULL;
-}
-
-static void stop_engine(void)
-{
-	pthread_kill(control_thread, SIGINT);
-	pthread_join(control_thread, NULL);
-}
-
-void engine_start(const char *config)
-{
-	if (control_thread)
-		return;
-	sem_init(&ready, 0, 0);
-	REQUIRE(pthread_create(&control_thread, NULL, run_engine, (char *)config) == 0);
-	while (sem_wait(&ready))
-		continue;
-	atexit(stop_engine);
-}
 
 static struct sockaddr_in loopback(uint16_t port)
 {
@@ -60,7 +14,7 @@ static struct sockaddr_in loopback(uint16_t port)
 }
 
 /* libFuzzer's timer interrupts the wait. */
-static bool is_readable(int fd, int timeout_ms)
+bool is_readable(int fd, int timeout_ms)
 {
 	int count;
 
@@ -91,16 +45,15 @@ void line_dial(struct line *line, uint16_t port)
 bool line_answer(struct line *line, uint16_t port, int timeout_ms)
 {
 	struct sockaddr_in address = loopback(port);
-	static int listener;
 
-	if (!listener) {
-		listener = socket(AF_INET, SOCK_STREAM, 0);
-		REQUIRE(!bind(listener, (struct sockaddr *)&address, sizeof(address)));
-		REQUIRE(!listen(listener, SOMAXCONN));
+	if (!line->listener) {
+		line->listener = socket(AF_INET, SOCK_STREAM, 0);
+		REQUIRE(!bind(line->listener, (struct sockaddr *)&address, sizeof(address)));
+		REQUIRE(!listen(line->listener, SOMAXCONN));
 	}
 	line_close(line);
-	for (; is_readable(listener, timeout_ms); timeout_ms = 0)
-		adopt(line, accept(listener, NULL, NULL));
+	for (; is_readable(line->listener, timeout_ms); timeout_ms = 0)
+		adopt(line, accept(line->listener, NULL, NULL));
 	return line->fd;
 }
 

@@ -1,4 +1,4 @@
-/* A whole weftd within the process, and connections to it on loopback. */
+/* Connections on loopback to the code under test. */
 #ifndef TEST_FUZZ_LINE_H
 #define TEST_FUZZ_LINE_H
 
@@ -12,13 +12,13 @@
 
 struct line {
 	int fd; /* 0 once it is closed */
+	int listener;
 	struct weft_buffer in;
 	size_t (*measure)(struct weft_cursor in); /* a message's length, from its start; or 0 */
 	size_t taken;
 };
 
-/* Only the first call has an effect. The engine stops with the process. */
-void engine_start(const char *config);
+bool is_readable(int fd, int timeout_ms);
 
 void line_dial(struct line *line, uint16_t port);
 /* Takes the newest connection to `port`. Before the first is made, call it with no time. */
@@ -26,7 +26,7 @@ bool line_answer(struct line *line, uint16_t port, int timeout_ms);
 void line_send(struct line *line, const void *data, size_t len);
 /* The next message, valid until the next call; NULL at the end, or if none comes in time. */
 const uint8_t *line_take(struct line *line, int timeout_ms);
-/* Tells the engine that nothing more will come, and waits a moment for it to close. */
+/* Tells the other end that nothing more will come, and waits a moment for it to close. */
 void line_finish(struct line *line);
 void line_close(struct line *line);
 

@@ -1,4 +1,5 @@
-/* weft-fuzz gives libFuzzer the target that $WEFT_FUZZ names. */
+/* Gives libFuzzer the target that $WEFT_FUZZ names. */
+#include <dlfcn.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -7,22 +8,7 @@
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
-static const struct target {
-	const char *name;
-	void (*run)(struct weft_cursor in);
-} targets[] = {
-	{"packet", fuzz_packet},
-	{"tcp", fuzz_tcp},
-	{"openflow", fuzz_openflow},
-	{"switch", fuzz_switch},
-	{"netide", fuzz_netide},
-	{"migration", fuzz_migration},
-	{"rules", fuzz_rules},
-	{"composition", fuzz_composition},
-	{"configuration", fuzz_configuration},
-	{"table", fuzz_table},
-	{"yang", fuzz_yang},
-};
+typedef void target_fn(struct weft_cursor in);
 
 uint8_t *copy_of(struct weft_cursor in, size_t extra)
 {
@@ -60,25 +46,29 @@ const char *file_of(struct weft_cursor in)
 	return path;
 }
 
-static const struct target *choose(void)
+static target_fn *choose(void)
 {
 	const char *name = getenv("WEFT_FUZZ") ?: "";
+	target_fn *target;
+	char symbol[64];
 
 	/* Some targets share code with the unit tests. */
 	setenv("CMOCKA_TEST_ABORT", "1", 1);
-	weft_log_set_level(getenv("WEFT_FUZZ_LOG") ? WEFT_LOG_DEBUG : WEFT_LOG_ERROR);
-	for (size_t i = 0; i < WEFT_DIM(targets); i++)
-		if (strcmp(targets[i].name, name) == 0)
-			return &targets[i];
-	fprintf(stderr, "weft-fuzz: WEFT_FUZZ='%s' names no target\n", name);
+	snprintf(symbol, sizeof(symbol), "fuzz_%s", name);
+	target = (target_fn *)dlsym(RTLD_DEFAULT, symbol);
+	if (target)
+		return target;
+	fprintf(stderr, "WEFT_FUZZ='%s' names no target of this program\n", name);
 	_exit(2);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-	static const struct target *target;
+	static target_fn *target;
 
 	target = target ?: choose();
-	target->run(weft_cursor_over(data, size));
+	/* Each time, as an input can set it. */
+	weft_log_set_level(getenv("WEFT_FUZZ_LOG") ? WEFT_LOG_DEBUG : WEFT_LOG_ERROR);
+	target(weft_cursor_over(data, size));
 	return 0;
 }

@@ -1,4 +1,4 @@
-"""Runs each target of weft-fuzz, in a network namespace of its own. See doc/faults.md.
+"""Runs each target of the fuzzers, in a network namespace of its own. See doc/faults.md.
 
 WEFT_FUZZ_SECONDS=300 makes it a long run, and WEFT_FUZZ_CORPUS=FOLDER keeps what that has learnt.
 """
@@ -19,14 +19,19 @@ SHORT = {
     "packet": (30000, 300), "tcp": (5000, 650), "openflow": (60000, 900), "switch": (1000, 2000),
     "netide": (200, 3000), "migration": (150, 1800), "rules": (2000, 1400),
     "composition": (10000, 350), "configuration": (5000, 600), "table": (100, 550),
-    "yang": (5000, 650),
+    "yang": (5000, 650), "controller": (20, 1), "zeromq": (50, 1), "restconf": (200, 1),
+    "telemetry": (200, 1), "etcd": (500, 1), "proxy": (1000, 1), "client": (1000, 1),
+    "capture": (2000, 1),
 }
-LIVE = "switch", "netide", "migration"
+LIVE = ("switch", "netide", "controller", "zeromq", "migration", "restconf", "telemetry", "etcd",
+        "proxy")
+OTHERS = "proxy", "client", "capture"
 
 
 @pytest.mark.parametrize("target", SEEDS)
 def test_no_input_does_harm(target):
     runs, edges = SHORT[target]
+    program = BUILD / "tests/fuzz" / ("weft-fuzz-others" if target in OTHERS else "weft-fuzz")
     with Lab() as lab:
         corpus = Path(os.environ.get("WEFT_FUZZ_CORPUS") or lab.folder("corpus")).resolve() / target
         corpus.mkdir(parents=True, exist_ok=True)
@@ -37,7 +42,7 @@ def test_no_input_does_harm(target):
             f"-runs={len(seeds) + runs}", "-seed=1"]
         # A running engine holds memory between inputs; its leaks are found at the end.
         done = lab.namespace("fuzz").run(
-            ["env", f"--chdir={HERE}", BUILD / "tests/fuzz/weft-fuzz", *length, "-timeout=60",
+            ["env", f"--chdir={HERE}", program, *length, "-timeout=60",
              "-rss_limit_mb=4096", "-malloc_limit_mb=512", f"-detect_leaks={target not in LIVE:d}",
              f"-artifact_prefix={BUILD}/{target}-", corpus],
             env={"WEFT_FUZZ": target, "RUNTIME_DIRECTORY": str(lab.folder("run"))},
