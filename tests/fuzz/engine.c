@@ -11,6 +11,7 @@
 #include <rte_eal.h>
 
 #include "weft_control.h"
+#include "weft_of_message.h"
 
 #define SYNC_XID 0x5e771ed
 
@@ -103,7 +104,7 @@ void switch_choose(struct weft_cursor *in)
 
 static void switch_says(enum weft_of_type type, uint32_t xid, const void *body, size_t len)
 {
-	uint8_t message[64];
+	uint8_t message[128];
 
 	line_send(&sw.line, message,
 		  weft_of_encode(message, sizeof(message), sw.version, type, xid, body, len));
@@ -124,6 +125,9 @@ bool switch_catches_up(int timeout_ms)
 			switch_says(WEFT_OF_BARRIER_REPLY, weft_of_xid(message), NULL, 0);
 		else if (type != WEFT_OF_ECHO_REPLY)
 			sw.talk.xid = weft_of_xid(message);
+		if (type == WEFT_OF_MULTIPART_REQUEST &&
+		    weft_load16(message + WEFT_OF_HEADER_LEN) == WEFT_OF_MULTIPART_PORT_DESC)
+			sw.ports_xid = weft_of_xid(message);
 	}
 	return false;
 }
@@ -139,9 +143,17 @@ void switch_greets(void)
 
 void switch_connects(void)
 {
+	const uint8_t ports[72] = {[1] = WEFT_OF_MULTIPART_PORT_DESC, [11] = 1};
+
+	sw.ports_xid = 0;
 	line_dial(&sw.line, OPENFLOW_PORT);
 	switch_greets();
 	REQUIRE(switch_catches_up(PATIENCE_MS) || !sw.line.fd);
+	/* A module on OpenFlow 1.0 gets a switch on 1.3 once that has listed its ports. */
+	for (int i = 0; i < 2 && sw.version == WEFT_OF_1_3 && !sw.ports_xid; i++)
+		switch_catches_up(MOMENT_MS);
+	if (sw.version == WEFT_OF_1_3 && sw.ports_xid)
+		switch_says(WEFT_OF_MULTIPART_REPLY, sw.ports_xid, ports, sizeof(ports));
 }
 
 void switch_takes(const struct step *step)

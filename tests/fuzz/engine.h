@@ -13,6 +13,7 @@ extern struct player {
 	struct talk talk;
 	uint8_t version;
 	uint64_t dpid;
+	uint32_t ports_xid; /* of the request for them */
 } sw;
 
 /* Only the first call has an effect. The engine stops with the process. */

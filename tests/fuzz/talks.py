@@ -3,7 +3,7 @@
 import json
 import struct
 
-from kit import FlowRemoved, Message, PacketIn, tcp
+from kit import NO_BUFFER, FlowRemoved, Message, PacketIn, tcp
 from kit.backend import (ACK, ANNOUNCE, FENCE, HEADER, HEARTBEAT, HELLO, MGMT, NETCONF, OPENFLOW,
                          OTHER, TOPOLOGY, offer)
 from kit.openflow import WIRE
@@ -102,6 +102,8 @@ def zeromq():
         return step(manager, netide(MGMT, json.dumps(request).encode()), SPECIAL)
 
     key = "compositionSpecification"
+    probe = (bytes.fromhex("0180c200000e 025765667400 88cc 021107") +
+             b"%016x\4\11\7%08x" % (1, 1) + bytes.fromhex("0602000b 0820") + b"0" * 32 + bytes(2))
     return [choose("1.3", 1) + talk for talk in [
         *(shims(who, more) for who in (shim, tcp_shim) for more in (b"", ADDITIONS)),
         opening + step(switch, event("1.3")) +
@@ -110,6 +112,8 @@ def zeromq():
         step(injector, netide(OPENFLOW, ask, dpid=1)) + step(switch, reports("1.3")[8], IN_REPLY),
         opening + step(injector, netide(OPENFLOW, rule, 2, 1)) +
         step(injector, netide(OPENFLOW, event("1.3"), 2, 1), SPECIAL),
+        opening + step(switch, reports("1.3")[6]) + step(backend, netide(TOPOLOGY, module=2)) +
+        step(switch, PacketIn(probe, 2, NO_BUFFER, len(probe)).encode("1.3")),
         manages("ping") + manages("get-configvalue", pid="x", key=key),
         manages("set-configvalue", key=key, value=COMPOSITION),
         *(step(who, piece(b"") + piece(netide(HELLO)) + piece(b"x"), AS_IT_IS)
