@@ -56,7 +56,7 @@ def _ratio_line(row: Results) -> str:
                    if row[bound] is not None), "-")
     verdict = "MISSED" if not row["met"] else "" if target == "-" else "met"
     return (f"{row['case']:<31} {row['base'] or '-':<31} "
-            f"{COLUMNS[row['figure']][0]:<11}{value:>8}  {target:<15}{verdict}").rstrip()
+            f"{COLUMNS[row['figure']][0]:<11}{value:>8}  {target:<15} {verdict}").rstrip()
 
 
 def table(results: Results) -> str:
