@@ -2,7 +2,9 @@
 #include <arpa/inet.h>
 #include <gnutls/gnutls.h>
 #include <microhttpd.h>
+#include <poll.h>
 #include <stdio.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include "restconf.h"
@@ -24,6 +26,7 @@ struct toy_http {
 	char url[96];
 	bool (*pages)(void *arg, const char *path, struct weft_toy_page *page);
 	void *pages_arg;
+	struct pollfd clients[MAX_CONNECTIONS]; /* those with no `events` are free */
 };
 
 union address {
@@ -348,6 +351,45 @@ static int check_certificates(const struct toy_http *http, struct weft_toy_error
 	return rc;
 }
 
+static void note_connection(void *arg, struct MHD_Connection *connection, void **own,
+			    enum MHD_ConnectionNotificationCode what)
+{
+	struct toy_http *http = arg;
+	struct pollfd *client = *own;
+
+	if (client)
+		*client = (struct pollfd){.fd = -1};
+	for (size_t i = 0; what == MHD_CONNECTION_NOTIFY_STARTED && i < MAX_CONNECTIONS; i++) {
+		if (http->clients[i].events)
+			continue;
+		http->clients[i].fd =
+			MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CONNECTION_FD)
+				->connect_fd;
+		http->clients[i].events = POLLRDHUP;
+		*own = &http->clients[i];
+		return;
+	}
+}
+
+/*
+ * libmicrohttpd waits for edges, and misses an end that came along with the last bytes. The client
+ * would keep its place until the idle time is over. A shutdown makes one more edge.
+ */
+static void point_out_ends(struct toy_http *http)
+{
+	if (poll(http->clients, MAX_CONNECTIONS, 0) <= 0)
+		return;
+	for (size_t i = 0; i < MAX_CONNECTIONS; i++) {
+		struct pollfd *client = &http->clients[i];
+		int unread;
+
+		if (!client->revents || ioctl(client->fd, FIONREAD, &unread) || unread)
+			continue;
+		shutdown(client->fd, SHUT_RD);
+		client->fd = -1;
+	}
+}
+
 static int start(struct toy_http *http, int listener, struct weft_toy_error *err)
 {
 	struct MHD_OptionItem tls[] = {
@@ -358,11 +400,14 @@ static int start(struct toy_http *http, int listener, struct weft_toy_error *err
 		{MHD_OPTION_END, 0, NULL},
 	};
 
+	for (size_t i = 0; i < MAX_CONNECTIONS; i++)
+		http->clients[i].fd = -1;
 	http->daemon = MHD_start_daemon(
 		MHD_USE_EPOLL | (http->key ? MHD_USE_TLS : 0), 0, NULL, NULL, handle, http,
 		MHD_OPTION_LISTEN_SOCKET, listener, MHD_OPTION_NOTIFY_COMPLETED, forget, NULL,
 		MHD_OPTION_UNESCAPE_CALLBACK, keep_escapes, NULL, MHD_OPTION_CONNECTION_LIMIT,
-		MAX_CONNECTIONS, MHD_OPTION_CONNECTION_TIMEOUT, IDLE_SECONDS, MHD_OPTION_ARRAY, tls,
+		MAX_CONNECTIONS, MHD_OPTION_CONNECTION_TIMEOUT, IDLE_SECONDS,
+		MHD_OPTION_NOTIFY_CONNECTION, note_connection, http, MHD_OPTION_ARRAY, tls,
 		MHD_OPTION_END);
 	if (!http->daemon)
 		return toy_fail(err, -EIO, "libmicrohttpd does not start");
@@ -439,6 +484,7 @@ uint64_t toy_http_poll(struct toy_http *http)
 	MHD_UNSIGNED_LONG_LONG ms;
 
 	MHD_run(http->daemon);
+	point_out_ends(http);
 	return MHD_get_timeout(http->daemon, &ms) == MHD_YES ? toy_now_ms() + ms : TOY_NEVER;
 }
 

@@ -3,7 +3,9 @@
 import datetime
 import http.client
 import json
+import select
 import shutil
+import signal
 import socket
 import urllib.parse
 
@@ -171,11 +173,42 @@ def test_a_bad_request_gets_a_standard_error_and_changes_nothing(nat):
 
 
 def test_a_stalled_client_holds_up_no_other(nat):
-    host, port = nat.address.split(":")
-    with socket.create_connection((host, int(port))) as stalled:
+    with dial(nat) as stalled:
         stalled.sendall(b"PUT /nat HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n{}")
         assert nat.get("/nat/interfaces/private") == PRIVATE
     assert nat.get("/nat/interfaces/private") == PRIVATE
+
+
+def dial(nat):
+    host, port = nat.address.split(":")
+    peer = socket.create_connection((host, int(port)), 30)
+    nat.lab.defer(peer.close)
+    return peer
+
+
+def test_a_connection_past_the_limit_waits_for_room(nat):
+    request = b"HEAD /nat HTTP/1.1\r\nHost: localhost\r\n\r\n"
+    *served, late = [dial(nat) for _ in range(257)]
+    for peer in late, *served:
+        peer.sendall(request)
+    assert all(peer.recv(1000).startswith(b"HTTP/1.1 200") for peer in served)
+    assert not select.select([late], [], [], 0.1)[0]
+    served[0].close()
+    assert late.recv(1000).startswith(b"HTTP/1.1 200")
+
+
+def test_clients_that_leave_amid_a_request_give_their_places_up(nat):
+    nat.process.signal(signal.SIGSTOP)  # so that each one's end is there with its start
+    whole, *peers = [dial(nat) for _ in range(21)]
+    whole.sendall(b"GET /nat/interfaces/private HTTP/1.1\r\nHost: localhost\r\n\r\n")
+    for peer in peers:
+        peer.sendall(b"PUT /nat HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n{}")
+    for peer in whole, *peers:
+        peer.shutdown(socket.SHUT_WR)
+    nat.process.signal(signal.SIGCONT)
+    assert [peer.recv(1) for peer in peers] == [b""] * 20
+    with whole.makefile("rb") as answer:
+        assert json.loads(answer.read().partition(b"\r\n\r\n")[2]) == PRIVATE
 
 
 def test_yanglint_accepts_the_data_by_the_models_that_the_server_offers(lab, nat):
