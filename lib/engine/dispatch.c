@@ -280,6 +280,8 @@ void dispatch_end_call(struct job *job, bool failed)
 	struct transaction *transaction = job_transaction(job);
 	struct weft_call *call = job->call;
 
+	/* It has failed already if one of its commands could not be held. */
+	failed |= call->failed;
 	if (WEFT_UNLIKELY(transaction->trace))
 		trace_end_call(job, failed);
 	if (WEFT_UNLIKELY(failed))

@@ -199,3 +199,14 @@ def test_a_lone_modules_messages_are_forwarded_as_written(rig, version):
     a.send(switch, rule.but(command=3))
     assert [switch.receive().wire[8:] for _ in range(2)] == [
         rule.pack(version), rule.but(command=3).pack(version)]
+
+
+@pytest.mark.parametrize("count", [1024, 1025])
+def test_a_call_with_too_many_commands_fails(rig, count):
+    switch, (a, b) = rig.start("1.3", "a b")
+    switch.packet_in(tcp())
+    a.event().answer(*(PacketOut([output(2)], tcp(1000 + number)) for number in range(count)))
+    b.event().fence()
+    sent = [message for message in switch.received() if message.type == "PACKET_OUT"]
+    failures = rig.engine.query("/weft/module,a")["failures"]
+    assert (len(sent), failures) == ((count, 0) if count == 1024 else (0, 1))
