@@ -30,7 +30,7 @@ def test_the_ratio_of_medians_is_held_against_its_target(middle, verdict):
                     [summary(rate) for rate in (10, 11, 2)])
     assert results["ratios"][0]["ratio"] == middle / 10
     assert results["passed"] == (verdict == "met")
-    assert f"at least 100   {verdict}" in table(results)
+    assert f"at least 100    {verdict}" in table(results)
 
 
 @pytest.mark.parametrize("count", ["wrong", "duplicate", "lost", "flooded", "dropped", "unknown"])

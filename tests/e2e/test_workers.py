@@ -33,7 +33,10 @@ def test_four_workers_answer_each_event_once_and_rightly(lab, rig, xml, transpor
 
 
 def memory(process):
-    """Each page that it has written to, by address."""
+    """Each page that it has written to, by address.
+
+    The main stack is left out. It is the control lcore's, and differs with where that is halted.
+    """
     def halted():
         return all(" T " in stat.read_text()
                    for stat in Path(f"/proc/{process.pid}/task").glob("*/stat"))
@@ -44,7 +47,7 @@ def memory(process):
     maps = Path(f"/proc/{process.pid}/maps").read_text()
     with open(f"/proc/{process.pid}/pagemap", "rb", 0) as table, \
             open(f"/proc/{process.pid}/mem", "rb", 0) as content:
-        for area in re.findall(r"^(\w+)-(\w+) rw", maps, re.MULTILINE):
+        for area in re.findall(r"^(\w+)-(\w+) rw(?!.*\[stack\])", maps, re.MULTILINE):
             start, end = (int(address, 16) for address in area)
             table.seek(start // PAGE * 8)
             for index, flags in enumerate(table.read((end - start) // PAGE * 8)[7::8]):
