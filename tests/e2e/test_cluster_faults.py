@@ -86,3 +86,36 @@ def test_the_death_of_etcds_leader_disturbs_no_switch(lab):
     assert cluster.settle() == {1: "a", 2: "a"}
     assert cluster.status("a")["leases_lost"] == 0
     assert cluster.members["a"].query("/weft/drops")["lease_lost"] == 0
+
+
+def test_a_member_whose_watch_was_compacted_reads_all_keys_anew(lab):
+    cluster = Cluster(lab, lease_seconds=120, balance=False)
+    cluster.start("a")
+    etcd, process = cluster.etcd, cluster.members["a"].process
+    etcd.ctl("put", "/weft/weft/members/gone", "{}")
+    wait_for(lambda: cluster.status("a")["members"] == 2, "the watch to tell of it")
+    reads = cluster.status("a")["full_reads"]
+    process.signal(signal.SIGSTOP)
+    lab.defer(lambda: process.signal(signal.SIGCONT))
+    etcd.servers[0].kill()
+    etcd.start(0)
+    etcd.ctl("del", "/weft/weft/members/gone")
+    for name in "x", "y":
+        etcd.ctl("put", f"/weft/weft/members/{name}", "{}")
+    etcd.ctl("compact", str(etcd.status()["header"]["revision"]))
+    process.signal(signal.SIGCONT)
+    wait_for(lambda: cluster.status("a")["members"] == 3, "it to know of a, x and y")
+    status = cluster.status("a")
+    assert (status["full_reads"], status["leases_lost"]) == (reads + 1, 0)
+
+
+def test_an_instance_joins_a_full_cluster_only_when_there_is_room(lab):
+    cluster = Cluster(lab, balance=False)
+    for first in range(0, 1024, 128):  # the most that etcd takes at once
+        puts = "".join(f"put /weft/weft/members/m{first + n} {{}}\n" for n in range(128))
+        cluster.namespace.run([tool("etcdctl"), "txn"], stdin=f"\n{puts}\n\n")
+    late = cluster.members["a"] = cluster.launch("a")
+    late.process.wait_for_line("as many members as there can be")
+    assert "a" not in cluster.etcd.keys("/weft/weft/members/")
+    cluster.etcd.ctl("del", "/weft/weft/members/m0")
+    cluster.wait_for_state("a", "member")

@@ -5,7 +5,9 @@ import os
 import resource
 import signal
 import socket
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from kit import Message, PortStatus, call, composition, element, module, tcp
@@ -121,6 +123,21 @@ def test_a_switch_that_stops_reading_is_held_back_and_loses_nothing(lab, rig):
     bystander.assert_unharmed()
 
 
+def test_a_switch_that_never_reads_again_is_given_up(lab, rig):
+    engine = rig.run(composition([L2]), config={"openflow": {"echo_interval_ms": 3000}})
+    bystander = Traffic(lab, engine.listeners[0], 101)
+    event, sent = packet_ins(1, 1000), 0
+    deaf = dial(lab, engine)
+    deaf.sendall(greeting(1))
+    engine.wait_for_switch(1, "l2")
+    with pytest.raises(ConnectionError):
+        for _ in range(100 * round(TIMEOUT)):
+            sent += stuff(deaf, (event * 65)[sent % len(event):][:64 * len(event)])
+            time.sleep(0.01)
+    assert rig.drops()["echo_timeout"] == 1 and rig.counter("pauses")
+    bystander.assert_unharmed()
+
+
 def dial(lab, engine, source="127.0.0.1"):
     peer = socket.create_connection(engine.address, TIMEOUT, (source, 0))
     lab.defer(peer.close)
@@ -199,6 +216,25 @@ def test_a_switch_that_answers_no_request_does_not_use_up_the_xids(lab, rig):
     wait_for(lambda: engine.query("/weft/counters")["replies"] == 1, "the other switch's reply")
 
 
+def test_without_buffers_packets_are_shed_and_others_are_served(lab, rig):
+    engine = rig.run(guarded(), config={**LINK, "limits": {"buffer_megabytes": 1}})
+    guard = Guard(lab, engine)
+    switch, bystander = rig.switch("1.0", 1), Traffic(lab, engine.listeners[0], 101)
+    engine.wait_for_switch(1, "guard", "l2")
+    guard.habit = "late"
+    # One at a time: a message that is split between two reads would need a buffer too.
+    for count in range(1, 201):
+        switch.send(packet_ins(1, 8000))
+        switch.so_far()
+    shed = rig.drops()["no_memory"]
+    assert 0 < shed < count and switch.status()["open_transactions"] == count - shed
+    bystander_goes_on(rig)
+    guard.habit = "prompt"
+    switch.send(packet_ins(1))
+    assert len(switch.received()) == count - shed + 1
+    bystander.assert_unharmed()
+
+
 def test_a_full_ring_holds_back_only_the_switches_that_need_it(rig):
     engine = rig.run(guarded(1), config={"limits": {"switches": 4, "transactions": 128,
                                                     "switch_transactions": 64}})
@@ -270,21 +306,28 @@ def test_at_ten_times_a_modules_rate_echoes_and_a_quiet_switch_get_through(lab, 
     loud = rig.switch("1.0", 1)
     engine.wait_for_switch(1, "guard", "l2")
     guard.habit = "slow"
-    sizes, sent = [], 0
-    for _ in range(2):
-        shed = rig.drops().get("overload", 0)
-        began = engine.query("/weft/info")["uptime_ms"] - sent / 2
+    sizes, sent, enough = [], 0, threading.Event()
 
-        def press():
-            nonlocal sent
-            due = round(2 * (engine.query("/weft/info")["uptime_ms"] - began)) - sent
-            loud.send(packet_ins(max(0, due), 1400))
-            sent += max(0, due)
-            return rig.drops().get("overload", 0) > shed + 2000
+    def press():
+        nonlocal sent
+        began = time.monotonic()
+        while not enough.wait(0.01):
+            due = round(2000 * (time.monotonic() - began)) - sent
+            loud.send(packet_ins(due, 1400))
+            sent += due
 
-        wait_for(press, "packets to be shed")
-        sizes.append(resident_mib(engine.process))
-        loud.so_far()  # an echo, behind all that was sent
+    def quiet_answers():
+        status = engine.query("/weft/switch,2")
+        return status["packet_ins"] - status["open_transactions"]
+
+    with ThreadPoolExecutor() as pool, contextlib.ExitStack() as stack:
+        stack.callback(pool.submit(press).result)
+        stack.callback(enough.set)
+        for _ in range(2):
+            until_more(lambda: rig.drops().get("overload", 0), "packets to be shed", 2000)
+            sizes.append(resident_mib(engine.process))
+            loud.so_far()  # an echo, amid the packets
+            until_more(quiet_answers, "the quiet switch's answers", 3)
     assert sizes[1] < sizes[0] + 2
     assert guard.packets < sent / 2
     quiet.assert_unharmed()

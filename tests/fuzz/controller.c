@@ -4,8 +4,9 @@
 #include "engine.h"
 
 #define CONTROLLER_PORT 6633
-/* A controller gets packets after it has been quiet for 50 ms, which a tick notices. */
-#define SETUP_US 110000
+/* A controller gets packets after it has been quiet for 50 ms, which a tick notices within 100. */
+#define SETUP_MS 250
+#define LOOK_MS 5
 
 static struct line controller = {.measure = measure_openflow};
 static uint8_t fence[WEFT_OF_HEADER_LEN]; /* an echo's reply that is yet to be sent */
@@ -35,23 +36,38 @@ static void controller_catches_up(struct talk *talk)
 	}
 }
 
+static void await_setup(struct talk *talk)
+{
+	const char dpid[] = {'0' + sw.dpid, '\0'};
+
+	for (int ms = 0; ms < SETUP_MS; ms += LOOK_MS) {
+		switch_catches_up(MOMENT_MS);
+		controller_catches_up(talk);
+		if (strstr(engine_ask("/weft/switch", dpid),
+			   sw.dpid <= 3 ? "\"echo\"" : "\"quiet\""))
+			return;
+		usleep(LOOK_MS * 1000);
+	}
+}
+
 /* A switch, and steps of the two. The first SPECIAL one waits for the setting up to end. */
 void fuzz_controller(struct weft_cursor in)
 {
 	struct talk talk = {0};
 	bool in_step = true;
-	bool is_up = false;
+	bool has_waited = false;
 
 	engine_start("controller.json");
 	switch_choose(&in);
 	line_answer(&controller, CONTROLLER_PORT, 0);
 	switch_connects();
-	line_answer(&controller, CONTROLLER_PORT, MOMENT_MS);
+	line_answer(&controller, CONTROLLER_PORT, SETUP_MS);
 	while (in.left && in_step && controller.fd) {
 		struct step step = take_step(&in, 2);
 
-		if (step.flags & SPECIAL && !is_up)
-			is_up = !usleep(SETUP_US);
+		if (step.flags & SPECIAL && !has_waited)
+			await_setup(&talk);
+		has_waited |= step.flags & SPECIAL;
 		controller_catches_up(&talk);
 		if (step.speaker) {
 			mend_openflow(&step, &talk);

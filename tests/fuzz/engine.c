@@ -41,8 +41,14 @@ static void *run_engine(void *path)
 	return NULL;
 }
 
+/* LeakSanitizer does not see inside DPDK's pools. */
 static void stop_engine(void)
 {
+	const uint64_t until = weft_now() + PATIENCE_MS * WEFT_MS;
+
+	line_close(&sw.line);
+	while (!strstr(engine_ask("/weft/info", ""), "\"buffers_in_use\":0,"))
+		REQUIRE(weft_now() < until);
 	pthread_kill(control_thread, SIGINT);
 	pthread_join(control_thread, NULL);
 }
@@ -144,11 +150,15 @@ void switch_greets(void)
 void switch_connects(void)
 {
 	const uint8_t ports[72] = {[1] = WEFT_OF_MULTIPART_PORT_DESC, [11] = 1};
+	const uint64_t until = weft_now() + PATIENCE_MS * WEFT_MS;
 
-	sw.ports_xid = 0;
-	line_dial(&sw.line, OPENFLOW_PORT);
-	switch_greets();
-	REQUIRE(switch_catches_up(PATIENCE_MS) || !sw.line.fd);
+	/* It is refused until the engine has seen the last switch with its datapath id go. */
+	do {
+		REQUIRE(weft_now() < until);
+		sw.ports_xid = 0;
+		line_dial(&sw.line, OPENFLOW_PORT);
+		switch_greets();
+	} while (!switch_catches_up(PATIENCE_MS));
 	/* A module on OpenFlow 1.0 gets a switch on 1.3 once that has listed its ports. */
 	for (int i = 0; i < 2 && sw.version == WEFT_OF_1_3 && !sw.ports_xid; i++)
 		switch_catches_up(MOMENT_MS);

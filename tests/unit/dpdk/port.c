@@ -11,7 +11,7 @@
 int rte_eth_dev_callback_process(void *device, enum rte_eth_event_type event, void *result);
 extern char rte_eth_devices[];
 
-static void a_reset_stops_the_program_with_a_failure(void **state)
+static void a_reset_or_removal_stops_the_program_with_a_failure(void **state)
 {
 	struct port port = {.lane_count = 1};
 	struct weft_error err;
@@ -29,6 +29,8 @@ static void a_reset_stops_the_program_with_a_failure(void **state)
 	rte_eth_dev_callback_process(rte_eth_devices, RTE_ETH_EVENT_INTR_RESET, NULL);
 	assert_int_equal(sigtimedwait(&signals, NULL, &(struct timespec){0}), SIGTERM);
 	assert_int_equal(weft_eal_outcome(&err), -EIO);
+	rte_eth_dev_callback_process(rte_eth_devices, RTE_ETH_EVENT_INTR_RMV, NULL);
+	assert_int_equal(sigtimedwait(&signals, NULL, &(struct timespec){0}), SIGTERM);
 	dpdk_port_close(&port);
 	weft_eal_stop();
 }
@@ -36,7 +38,7 @@ static void a_reset_stops_the_program_with_a_failure(void **state)
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		cmocka_unit_test(a_reset_stops_the_program_with_a_failure),
+		cmocka_unit_test(a_reset_or_removal_stops_the_program_with_a_failure),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
