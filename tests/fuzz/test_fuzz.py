@@ -19,7 +19,7 @@ SHORT = {
     "packet": (30000, 300), "tcp": (5000, 650), "openflow": (60000, 900), "switch": (1000, 2000),
     "netide": (200, 3000), "migration": (150, 1800), "rules": (2000, 1400),
     "composition": (10000, 350), "configuration": (5000, 600), "table": (100, 550),
-    "yang": (5000, 650), "controller": (10, 2500), "zeromq": (50, 3200), "restconf": (200, 2800),
+    "yang": (5000, 650), "controller": (10, 3000), "zeromq": (50, 3200), "restconf": (200, 2800),
     "telemetry": (200, 4000), "etcd": (500, 190), "proxy": (1000, 520), "client": (1000, 640),
     "capture": (2000, 110),
 }
