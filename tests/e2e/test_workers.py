@@ -33,10 +33,7 @@ def test_four_workers_answer_each_event_once_and_rightly(lab, rig, xml, transpor
 
 
 def memory(process):
-    """Each page that it has written to, by address.
-
-    The main stack is left out. It is the control lcore's, and differs with where that is halted.
-    """
+    """Each page that it has written to, by address."""
     def halted():
         return all(" T " in stat.read_text()
                    for stat in Path(f"/proc/{process.pid}/task").glob("*/stat"))
@@ -47,7 +44,7 @@ def memory(process):
     maps = Path(f"/proc/{process.pid}/maps").read_text()
     with open(f"/proc/{process.pid}/pagemap", "rb", 0) as table, \
             open(f"/proc/{process.pid}/mem", "rb", 0) as content:
-        for area in re.findall(r"^(\w+)-(\w+) rw(?!.*\[stack\])", maps, re.MULTILINE):
+        for area in re.findall(r"^(\w+)-(\w+) rw", maps, re.MULTILINE):
             start, end = (int(address, 16) for address in area)
             table.seek(start // PAGE * 8)
             for index, flags in enumerate(table.read((end - start) // PAGE * 8)[7::8]):
@@ -66,7 +63,11 @@ def changed(before, after):
 
 @COMPOSITIONS
 def test_traffic_on_two_workers_changes_no_line_in_common(rig, xml):
-    """A line counts if it changes in both turns of a worker's, and in none of the idle turns."""
+    """A line counts if it changes in every turn of a worker's, and in none of the idle turns.
+
+    Some lines differ with where a thread is halted, and fit that by chance for a round or two.
+    So the rounds go on while a line is suspected. One that is shared stays so through all ten.
+    """
     engine = rig.run(xml, eal=FOUR, backends="none",
                      config={"modules": {"l2": {"capacity": 1024}}})
     by_worker = {}
@@ -85,20 +86,27 @@ def test_traffic_on_two_workers_changes_no_line_in_common(rig, xml):
             switch.send(PacketIn(frame, 1 + host % 2, host, len(frame)))
             wait_for(lambda: switch.releases[host], "an answer")
 
-    last = memory(engine.process)
-    turns = {}
-    for switch in [*switches, None] * 2:
+    def take_turn(switch):
         if switch:
             talk(switch)
         # Whatever is written without traffic, as when a worker wakes, is written in each turn.
         turned = engine.query("/weft/info")["uptime_ms"] + 120
         wait_for(lambda: engine.query("/weft/info")["uptime_ms"] > turned, "two ticks")
-        now = memory(engine.process)
-        turns.setdefault(switch, []).append(changed(last, now))
-        last = now
-    idle = set.union(*turns.pop(None))
-    *apart, neighbour = (set.intersection(*turns[switch]) - idle for switch in switches)
+        return memory(engine.process)
+
+    last = memory(engine.process)
+    turns = {switch: [] for switch in [*switches, None]}
+    for rounds in range(1, 11):
+        for switch, changes in turns.items():
+            now = take_turn(switch)
+            changes.append(changed(last, now))
+            last = now
+        idle = set.union(*turns[None])
+        *apart, neighbour = (set.intersection(*turns[switch]) - idle for switch in switches)
+        shared = {hex(line) for one, other in itertools.combinations(apart, 2)
+                  for line in one & other}
+        if rounds > 1 and not shared:
+            break
     assert all(len(lines) > 10 for lines in apart)
     assert len(apart[0] & neighbour) > 5  # so sharing does show
-    for one, other in itertools.combinations(apart, 2):
-        assert [hex(line) for line in one & other] == []
+    assert shared == set()
