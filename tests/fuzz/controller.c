@@ -1,14 +1,14 @@
-/* A plain controller of a running engine, or the proxy in its place. */
+/* See controller.h. */
 #include <unistd.h>
 
+#include "controller.h"
 #include "engine.h"
 
-#define CONTROLLER_PORT 6633
 /* A controller gets packets after it has been quiet for 50 ms, which a tick notices within 100. */
 #define SETUP_MS 250
 #define LOOK_MS 5
 
-static struct line controller = {.measure = measure_openflow};
+struct line controller = {.measure = measure_openflow};
 static uint8_t fence[WEFT_OF_HEADER_LEN]; /* an echo's reply that is yet to be sent */
 
 static void send_fence(void)
@@ -50,24 +50,17 @@ static void await_setup(struct talk *talk)
 	}
 }
 
-/* A switch, and steps of the two. The first SPECIAL one waits for the setting up to end. */
-void fuzz_controller(struct weft_cursor in)
+void controller_converses(struct weft_cursor in, bool is_set_up)
 {
 	struct talk talk = {0};
 	bool in_step = true;
-	bool has_waited = false;
 
-	engine_start("controller.json");
-	switch_choose(&in);
-	line_answer(&controller, CONTROLLER_PORT, 0);
-	switch_connects();
-	line_answer(&controller, CONTROLLER_PORT, SETUP_MS);
 	while (in.left && in_step && controller.fd) {
 		struct step step = take_step(&in, 2);
 
-		if (step.flags & SPECIAL && !has_waited)
+		if (step.flags & SPECIAL && !is_set_up)
 			await_setup(&talk);
-		has_waited |= step.flags & SPECIAL;
+		is_set_up |= step.flags & SPECIAL;
 		controller_catches_up(&talk);
 		if (step.speaker) {
 			mend_openflow(&step, &talk);
@@ -83,4 +76,15 @@ void fuzz_controller(struct weft_cursor in)
 	send_fence();
 	line_close(&sw.line);
 	line_finish(&controller);
+}
+
+/* A switch, and steps of the two. */
+void fuzz_controller(struct weft_cursor in)
+{
+	engine_start("controller.json");
+	switch_choose(&in);
+	line_answer(&controller, CONTROLLER_PORT, 0);
+	switch_connects();
+	line_answer(&controller, CONTROLLER_PORT, SETUP_MS);
+	controller_converses(in, false);
 }

@@ -2,9 +2,9 @@
 # as the other programs' libraries have names that weftd's have too.
 fuzzers = {
     'weft-fuzz': {
-        'sources': ['controller.c', 'engine.c', 'etcd.c', 'files.c', 'messages.c', 'netide.c',
-                    'operator.c', 'rules.c', 'source.c', 'tcp.c', 'toy.c', 'zeromq.c',
-                    '../unit/openflow/recode.c', '../unit/tcp/frames.c'],
+        'sources': ['arrival.c', 'controller.c', 'engine.c', 'etcd.c', 'files.c', 'messages.c',
+                    'netide.c', 'operator.c', 'rules.c', 'source.c', 'tcp.c', 'toy.c',
+                    'zeromq.c', '../unit/openflow/recode.c', '../unit/tcp/frames.c'],
         'deps': daemon_deps + ['simulation']},
     'weft-fuzz-others': {
         'sources': ['capture.c', 'client.c', 'proxy.c'],

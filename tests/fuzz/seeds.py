@@ -125,5 +125,5 @@ def capture():
 
 SEEDS = {make.__name__.rstrip("_"): make for make in [
     packet, tcp_, openflow, switch, talks.netide_, talks.controller, talks.zeromq, talks.migration,
-    rules, composition, configuration, table, yang, talks.restconf, talks.telemetry, talks.etcd,
-    talks.proxy, talks.client, capture]}
+    talks.arrival, rules, composition, configuration, table, yang, talks.restconf, talks.telemetry,
+    talks.etcd, talks.proxy, talks.client, capture]}

@@ -1,8 +1,7 @@
-/* An instance that hands a switch over to a running engine. */
+/* See source.h. */
+#include "source.h"
 #include "engine.h"
-#include "migration.h"
 
-#define MIGRATION_PORT 7000
 #define SWITCH_PORT 6634
 #define NOTE_HEADER_LEN 21
 
@@ -11,9 +10,9 @@ static size_t measure_note(struct weft_cursor in)
 	return weft_cursor_u32(&in);
 }
 
-static struct line source = {.measure = measure_note};
+struct line source = {.measure = measure_note};
 
-static void source_says(enum note_type type, struct weft_cursor body)
+uint64_t source_says(enum note_type type, struct weft_cursor body)
 {
 	static uint64_t handover;
 	struct weft_buffer note = {0};
@@ -28,6 +27,7 @@ static void source_says(enum note_type type, struct weft_cursor body)
 	weft_buffer_put(&note, body.at, body.left);
 	line_send(&source, weft_buffer_data(&note), weft_buffer_len(&note));
 	weft_buffer_free(&note);
+	return handover;
 }
 
 /* Plays the switch until the target has something to say, or has been silent for a moment. */
@@ -36,7 +36,7 @@ static void await_note(void)
 	for (int ms = 0; ms < MOMENT_MS && source.fd; ms++) {
 		const uint8_t *note = line_take(&source, 1);
 
-		if (note && note[4] != NOTE_TELL)
+		if (note && note[NOTE_TYPE_AT] != NOTE_TELL)
 			return;
 		if (!sw.line.fd && line_answer(&sw.line, SWITCH_PORT, 0))
 			switch_greets();

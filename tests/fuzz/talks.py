@@ -141,6 +141,25 @@ def migration():
             for letters in (b"", b"\4" + FlowRemoved(WEB).encode(version))]
 
 
+def arrival():
+    def image(version, spoken, role):
+        saved = struct.pack("!QBQHBB6I40x", 7, WIRE[spoken], 5, 64, role, 3, *[0x3f] * 6)
+        translated = version != spoken
+        head = struct.pack("!BBBII12xI12x", 1, WIRE[version], translated, 128, 1, translated)
+        return piece(head + field(b"") + field(features(version, 1)) +
+                     field(features(spoken, 1) * translated) + field(saved) + field(b"") * 2)
+
+    def talk(version):
+        role = Message("ROLE_REPLY", bytes(16)).encode(version) if version >= "1.2" else b""
+        return b"".join(step(0, event(version)) + step(1, command) + step(0, report, IN_REPLY)
+                        for command, report in zip(commands(version)[::-4],
+                                                   [role, *reports(version)[4:]]))
+
+    return [bytes([WIRE[version] - 1]) + image(version, spoken, 1) + image(version, spoken, role) +
+            talk(version) for role in (2, 3)
+            for version, spoken in [("1.0", "1.0"), ("1.3", "1.3"), ("1.3", "1.0"), ("1.5", "1.5")]]
+
+
 WRITES = {
     "/weft-firewall/instance/firewall/settings/rule/10": {"match": "tcp_dst=23", "action": "drop"},
     "/weft-learning-switch/instance/switch/state": {

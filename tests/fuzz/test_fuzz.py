@@ -21,10 +21,10 @@ SHORT = {
     "composition": (10000, 350), "configuration": (5000, 600), "table": (100, 550),
     "yang": (5000, 650), "controller": (10, 3000), "zeromq": (50, 3200), "restconf": (200, 2800),
     "telemetry": (200, 4000), "etcd": (500, 190), "proxy": (1000, 520), "client": (1000, 640),
-    "capture": (2000, 110),
+    "capture": (2000, 110), "arrival": (300, 1800),
 }
 LIVE = ("switch", "netide", "controller", "zeromq", "migration", "restconf", "telemetry", "etcd",
-        "proxy")
+        "proxy", "arrival")
 OTHERS = "proxy", "client", "capture"
 
 
