@@ -8,6 +8,7 @@ from kit import (CONTROLLER, Error, Event, Message, Module, PortStatus, Rule, ca
                  output, tcp)
 from kit.backend import (ACK, ANNOUNCE, ERROR, FENCE, HEADER, HEARTBEAT, HELLO, MGMT, OPENFLOW,
                          offer)
+from kit.cap import cap
 from kit.openflow import multipart
 from kit.switch import PORT_DESC
 from weftlab import wait_for
@@ -326,6 +327,7 @@ def test_a_65th_backend_is_refused_until_one_has_died(rig):
         return len(backends(rig)) == 63
 
     switch, (a,) = rig.start("1.3", "a")
+    cap(rig.engine.process)
     for _ in range(63):
         rig.backend().announce()
     extra = rig.backend()
@@ -339,6 +341,7 @@ def test_a_65th_backend_is_refused_until_one_has_died(rig):
 
 def test_replies_for_a_backend_that_does_not_read_are_bounded_in_bytes(rig):
     rig.run(composition("a b"), config={"backends": {"queued_bytes": 1 << 20}})
+    cap(rig.engine.process)
     switch = rig.switch()
     deaf = rig.backend(options=[(zmq.RCVHWM, 1)])
     (a,) = deaf.announce("a")

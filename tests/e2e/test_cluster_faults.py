@@ -2,6 +2,7 @@
 
 import signal
 
+from kit.cap import cap
 from weftlab import tool, wait_for
 from weftlab.cluster import Cluster
 
@@ -115,6 +116,7 @@ def test_an_instance_joins_a_full_cluster_only_when_there_is_room(lab):
         puts = "".join(f"put /weft/weft/members/m{first + n} {{}}\n" for n in range(128))
         cluster.namespace.run([tool("etcdctl"), "txn"], stdin=f"\n{puts}\n\n")
     late = cluster.members["a"] = cluster.launch("a")
+    cap(late.process)
     late.process.wait_for_line("as many members as there can be")
     assert "a" not in cluster.etcd.keys("/weft/weft/members/")
     cluster.etcd.ctl("del", "/weft/weft/members/m0")

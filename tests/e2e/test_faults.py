@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from kit import Message, PortStatus, call, composition, element, module, tcp
+from kit.cap import cap
 from kit.load import Guard, Traffic, greeting, more_answers, packet_ins, resident_mib
 from weftlab import built, wait_for
 from weftlab.wait import TIMEOUT
@@ -172,6 +173,7 @@ def test_one_hosts_connections_leave_room_for_the_others(lab, rig, speaks):
             return dial(lab, engine, "127.0.0.2").recv(1)
 
     engine = rig.run(composition([L2]), config={"limits": {"switches": 256, "address_switches": 0}})
+    cap(engine.process)
     peers = []
     for dpid in range(1000, 1400):
         with contextlib.suppress(ConnectionError):
@@ -206,6 +208,7 @@ def test_without_descriptors_new_switches_wait_and_old_ones_are_served(lab, rig)
 
 def test_a_switch_that_answers_no_request_does_not_use_up_the_xids(lab, rig):
     engine = rig.run(composition("a"), config={"limits": {"xids": 256}})
+    cap(engine.process)
     mute, other = rig.switch(dpid=1), rig.switch(dpid=2)
     (a,) = rig.attach("a", mute, other)
     mute.answers.remove("BARRIER_REQUEST")
@@ -218,6 +221,7 @@ def test_a_switch_that_answers_no_request_does_not_use_up_the_xids(lab, rig):
 
 def test_without_buffers_packets_are_shed_and_others_are_served(lab, rig):
     engine = rig.run(guarded(), config={**LINK, "limits": {"buffer_megabytes": 1}})
+    cap(engine.process)
     guard = Guard(lab, engine)
     switch, bystander = rig.switch("1.0", 1), Traffic(lab, engine.listeners[0], 101)
     engine.wait_for_switch(1, "guard", "l2")

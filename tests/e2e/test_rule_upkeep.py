@@ -6,6 +6,7 @@ import pytest
 from kit import (CONTROLLER, DELETE_ALL, Error, Message, Rule, call, composition, module, output,
                  parallel, tcp)
 from kit.actions import group
+from kit.cap import cap
 from kit.openflow import DELETE_STRICT, TABLE_MISS, decode, group_mod
 from kit.statistics import ask_flows, flows, goes_on, rules_of, written
 from kit.stepper import Stepper
@@ -51,6 +52,7 @@ def limit_table(switch, rules):
 def test_past_a_full_table_the_author_alone_is_refused_and_nothing_drifts(real, version, full):
     config = {"limits": {"rules": 4}} if full == "limits.rules" else {}
     switch, (wall, l2) = real.start(version, "wall l2", ranked(), config=config)
+    cap(real.engine.process)
     if full == "switch":
         limit_table(switch, 4)
     routes = [route(number) for number in range(1, 6)]

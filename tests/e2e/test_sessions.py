@@ -5,6 +5,7 @@ import struct
 
 import pytest
 from kit import FLOOD, Error, Message, PacketOut, PortStatus, composition, module, output, tcp
+from kit.cap import cap
 from kit.openflow import HEADER, WIRE
 from weftlab import wait_for
 
@@ -208,6 +209,7 @@ def test_a_second_claim_wins_if_the_first_does_not_answer_a_probe(rig):
 
 def test_connections_past_the_limit_are_refused_until_one_has_gone(rig):
     rig.run(config={"limits": {"switches": 2}})
+    cap(rig.engine.process)
     first, second = rig.switch("1.3", 1), rig.switch("1.3", 2)
     with pytest.raises(ConnectionError), socket.create_connection(rig.engine.address) as extra:
         extra.recv(1)

@@ -6,6 +6,7 @@ import time
 from kit import (CONTROLLER, FLOOD, OPAQUE, Error, Message, PacketOut, PortStatus, Rule, arp,
                  composition, element, module, output, set_field, tcp)
 from kit.actions import port_from_10
+from kit.cap import cap
 from kit.openflow import DELETE_STRICT, TABLE_MISS, group_mod, multipart
 from kit.statistics import PORT_DESC, TABLE, ask_ports, body_of, dump, rules_of, written
 from weftlab import wait_for
@@ -191,6 +192,7 @@ def test_a_tenant_past_its_quota_is_refused_and_the_other_is_not(real, version):
                 for n in range(1, 6)]
 
     switch, (red, blue) = start(real, version, maxRules=3)
+    cap(real.engine.process)
     assert [(error, error.xid) for error in red.do(switch, *rules(2))] == [
         (Error.table_full(version), xid) for xid in (4, 5)]
     assert blue.do(switch, *rules(4)) == []
@@ -204,6 +206,7 @@ def test_a_tenant_past_its_rate_is_refused_for_a_while_and_the_other_is_not(real
         return len(switch.bridge.sent(port))
 
     switch, (red, blue) = start(real, "1.3", messageRate=10, messageBurst=20)
+    cap(real.engine.process)
     began = time.monotonic()
     red.send(switch, *[PacketOut([output(2)], tcp())] * 500)
     assert blue.do(switch, *[PacketOut([output(4)], tcp())] * 500) == []

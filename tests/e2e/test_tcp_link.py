@@ -16,6 +16,7 @@ import zmq
 import zmq.auth
 from kit import Backend, Error, Message, Rule, call, composition, output, tcp
 from kit.backend import ANNOUNCE, ERROR, FENCE, HEADER, HEARTBEAT, NETCONF, OPENFLOW, OTHER, offer
+from kit.cap import cap
 from kit.openflow import encode
 from kit.pki import files
 from kit.shim import Shim
@@ -173,6 +174,7 @@ def test_what_came_before_a_close_counts_and_then_the_open_calls_fail(rig):
 
 def test_a_65th_connection_is_refused_until_silent_ones_have_been_closed(rig):
     rig.run(composition("a"), config={"openflow": {"handshake_timeout_ms": 2000}})
+    cap(rig.engine.process)
     switch = rig.switch()
     silent = [rig.backend() for _ in range(64)]
     with contextlib.suppress(ConnectionResetError):  # the reset may come before connect returns

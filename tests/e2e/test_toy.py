@@ -11,6 +11,7 @@ import urllib.parse
 
 import pytest
 import zmq
+from kit.cap import cap
 from weftlab import SOURCE_DIR, built, run, tool, wait_for
 
 CONFIG = SOURCE_DIR / "config/toy"
@@ -138,6 +139,7 @@ def test_depth_and_content_cut_the_answer(nat):
 
 
 def test_a_bad_request_gets_a_standard_error_and_changes_nothing(nat):
+    cap(nat.process)
     nat.write("PUT", "/nat/nat-session", [session(1)], 201)
     before = nat.get(DATA + "?content=config")
     too_many = {"nat-session": [session(2)], "authors": list("abcdefghi")}
@@ -157,6 +159,9 @@ def test_a_bad_request_gets_a_standard_error_and_changes_nothing(nat):
         (("PATCH", "/nat", {}), {"Content_Type": "text/plain"}, 415, "invalid-value", JSON),
         (("PUT", "/nat"), {"Content_Length": str(1 << 30)}, 413, "too-big", "larger than"),
         (("PUT", "/nat", "[" + "{}," * 5000000), {}, 413, "too-big", "more values"),
+        *((("PUT", "/nat", iter([bytes(1 << 20)] * chunks)), {}, 413, "too-big", "larger than")
+          for chunks in (65, 512)),
+        (("PUT", "/nat", "[" * 100000), {}, 400, "malformed-message", "depth"),
         (("PUT", DATA + "/nat:authors", ["x"]), {}, 400, "invalid-value", "nat:authors"),
         (("PUT", "/nat/nat-session", [session(2), session(3, src_ip="10.0.0")]), {}, 400,
          "invalid-value", "/nat/nat-session/src_ip"),
@@ -187,6 +192,7 @@ def dial(nat):
 
 
 def test_a_connection_past_the_limit_waits_for_room(nat):
+    cap(nat.process)
     request = b"HEAD /nat HTTP/1.1\r\nHost: localhost\r\n\r\n"
     *served, late = [dial(nat) for _ in range(257)]
     for peer in late, *served:
@@ -195,6 +201,18 @@ def test_a_connection_past_the_limit_waits_for_room(nat):
     assert not select.select([late], [], [], 0.1)[0]
     served[0].close()
     assert late.recv(1000).startswith(b"HTTP/1.1 200")
+
+
+def test_an_idle_connection_is_closed_and_a_busy_one_is_not(nat):
+    """This waits out the 60 s. The busy one is the older."""
+    assert nat.get("/nat/interfaces/private") == PRIVATE
+    with dial(nat) as idle:
+        for _ in range(9):
+            is_closed = select.select([idle], [], [], 10)[0]
+            assert nat.get("/nat/interfaces/private") == PRIVATE
+            if is_closed:
+                break
+        assert idle.recv(1) == b""
 
 
 def test_clients_that_leave_amid_a_request_give_their_places_up(nat):

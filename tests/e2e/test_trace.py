@@ -5,7 +5,8 @@ import signal
 import xml.etree.ElementTree as ElementTree
 
 import pytest
-from kit import Rule, call, composition, module, output, parallel, tcp
+from kit import PacketOut, Rule, call, composition, module, output, parallel, tcp
+from kit.cap import cap
 from weftlab import SOURCE_DIR, OpenVSwitch, built, run, tool, wait_for
 from weftlab.bench.generator import Generator
 from weftlab.etcd import weftctl
@@ -86,6 +87,18 @@ def test_a_trace_tells_of_a_conflict_and_its_decision(rig, version, policy, deci
     assert [text for _, _, text in steps(event, "sent")] == sent
     times = [step["at_ns"] for step in event["steps"]]
     assert times == sorted(times) and 0 < times[-1] <= event["took_ns"]
+
+
+def test_steps_past_the_limit_are_counted_and_left_out(rig):
+    switch, (a, b) = rig.start("1.3", "a b")
+    cap(rig.engine.process)
+    process = trace(rig, "tcp_dst=80")
+    switch.packet_in(tcp(80))
+    a.event().answer(*(PacketOut([output(2)], tcp(1000 + number)) for number in range(200)))
+    b.event().fence()
+    (event,) = events_of(process)
+    assert len(event["steps"]) == 96 and event["steps_left_out"] > 200 - 96
+    assert [message.type for message in switch.received()].count("PACKET_OUT") == 200
 
 
 def test_a_trace_says_why_a_rule_was_narrowed(rig, bridge):
@@ -216,8 +229,10 @@ def test_graphviz_draws_the_composition_and_names_stay_text(rig):
 
 def test_bad_requests_name_their_cause(rig):
     switch, _ = rig.start("1.3", "a")
+    cap(rig.engine.process)
     for command, status, cause in [
-            ("trace 0", 1, "number of events"), ("trace tcp_dts=1", 1, "tcp_dst"),
+            ("trace 0", 1, "number of events"), ("trace 1001", 1, "1000"),
+            ("trace tcp_dts=1", 1, "tcp_dst"),
             ("trace tcp udp", 1, "contradicts"), ("explain 1 tcp", 1, "in_port"),
             ("explain 2 in_port=1", 1, "no switch"), ("explain 1 in_port=1", 1, "not tracked"),
             ("rules 1", 1, "not tracked"), ("get /weft/nothing", 1, "nothing"),

@@ -3,6 +3,7 @@
 import pytest
 from kit import (NO_BUFFER, Error, Message, PacketOut, PortStatus, Rule, call, composition, module,
                  output, parallel, tcp)
+from kit.cap import cap
 
 RULE = Rule({"in_port": 1}, [output(2)])
 
@@ -49,6 +50,7 @@ def test_one_switchs_open_transaction_does_not_hold_up_another_switch(rig):
 
 def test_a_full_switch_is_not_read_until_there_is_room_and_loses_nothing(rig):
     switch, (a,) = rig.start("1.3", "a", config={"limits": {"switch_transactions": 64}})
+    cap(rig.engine.process)
     packets = [switch.new_packet(tcp(port)) for port in range(200)]
     switch.send(*packets)
     first = [a.event() for _ in range(64)]
@@ -204,6 +206,7 @@ def test_a_lone_modules_messages_are_forwarded_as_written(rig, version):
 @pytest.mark.parametrize("count", [1024, 1025])
 def test_a_call_with_too_many_commands_fails(rig, count):
     switch, (a, b) = rig.start("1.3", "a b")
+    cap(rig.engine.process)
     switch.packet_in(tcp())
     a.event().answer(*(PacketOut([output(2)], tcp(1000 + number)) for number in range(count)))
     b.event().fence()
