@@ -13,7 +13,6 @@ static const uint8_t dummy_source[] = {0x03, 'W', 'E', 'F', 'T'};
 #define FRAME_LEN 60
 #define ETHERTYPE_LOCAL 0x88b5
 #define DUMMY_LIFE 10 /* seconds, should its author die before it deletes it */
-#define REASON_DELETE 2
 
 static void write_addresses(const struct move *move, enum dummy kind, void *destination,
 			    void *source)
@@ -89,7 +88,7 @@ static bool take_flow(struct move *move, const uint8_t *message)
 	if (weft_of_flow_removed_decode(message, &removed, &move->session->worker->scratch) ||
 	    !move_is_dummy(&removed))
 		return false;
-	if (removed.reason != REASON_DELETE || move->phase >= MOVE_RELEASING ||
+	if (removed.reason != WEFT_OF_REMOVED_DELETE || move->phase >= MOVE_RELEASING ||
 	    !is_own(move, &removed.match.value.eth_dst))
 		return true;
 	kind = ((const uint8_t *)&removed.match.value.eth_src)[sizeof(dummy_source)];

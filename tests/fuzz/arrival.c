@@ -6,22 +6,21 @@
 #include "weft_of_table.h"
 
 #define PEER_PORT 7001
-#define REASON_DELETE 2
 /* A move ends sooner, one way or the other, unless the input has made it wait. */
 #define MOVE_MS 250
 
 static uint64_t move_id;
 
-static void source_sends(enum note_type type, const char *head, struct weft_cursor image,
-			 const char *tail)
+/* An offer has no address for the switch, and a state has no native modules. */
+static void source_sends(enum note_type type, struct weft_cursor image)
 {
 	struct weft_buffer body = {0};
 
-	if (head)
-		weft_buffer_put_field(&body, head, strlen(head));
+	if (type == NOTE_OFFER)
+		weft_buffer_put_field(&body, "", 0);
 	weft_buffer_put_field(&body, image.at, image.left);
-	if (tail)
-		weft_buffer_put_field(&body, tail, strlen(tail));
+	if (type == NOTE_STATE)
+		weft_buffer_put_field(&body, "{}", strlen("{}"));
 	move_id = source_says(type, weft_buffer_cursor(&body));
 	weft_buffer_free(&body);
 }
@@ -32,7 +31,7 @@ static void switch_reports(enum dummy kind)
 	uint8_t frame[62] = {[8] = 0x03, 'W', 'E', 'F', 'T', kind};
 	const struct weft_of_packet_in packet = {
 		.buffer_id = WEFT_OF_NO_BUFFER, .data = frame + 2, .len = sizeof(frame) - 2};
-	struct weft_of_flow_removed flow = {.reason = REASON_DELETE};
+	struct weft_of_flow_removed flow = {.reason = WEFT_OF_REMOVED_DELETE};
 	uint8_t message[256];
 
 	weft_store64(frame, move_id);
@@ -90,8 +89,7 @@ static bool target_says(enum note_type type)
 	return false;
 }
 
-/* A version (1), the offer's image and the state's as pieces, and steps of switch and controller.
- */
+/* A version (1), the offer's image and the state's as pieces, and steps of the two peers. */
 void fuzz_arrival(struct weft_cursor in)
 {
 	static const char greeting[] = "\1\0\0\0\22tcp:127.0.0.1:7001";
@@ -112,11 +110,11 @@ void fuzz_arrival(struct weft_cursor in)
 	line_dial(&source, MIGRATION_PORT);
 	REQUIRE(line_take(&source, PATIENCE_MS));
 	source_says(NOTE_HELLO, weft_cursor_over(greeting, sizeof(greeting) - 1));
-	source_sends(NOTE_OFFER, "", take_piece(&in), NULL);
+	source_sends(NOTE_OFFER, take_piece(&in));
 	moved = target_says(NOTE_READY);
 	if (moved) {
 		switch_reports(DUMMY_CUT);
-		source_sends(NOTE_STATE, NULL, take_piece(&in), "{}");
+		source_sends(NOTE_STATE, take_piece(&in));
 		moved = target_says(NOTE_DONE);
 	}
 	proxy_catches_up();

@@ -4,8 +4,6 @@
 #include "weft_eal.h"
 #include "weft_of.h"
 
-#define NETIDE_PORT 5555
-
 static const char *const names[] = {"learning-switch", "firewall", "nat", "router", "monitor"};
 static const char settings[] =
 	"{\"learning-switch\": {\"capacity\": 64}, \"firewall\": {\"default\": \"drop\"},"

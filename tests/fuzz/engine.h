@@ -6,7 +6,6 @@
 #include "weft_of.h"
 
 #define OPENFLOW_PORT 6653
-#define NETIDE_PORT 5555
 
 extern struct player {
 	struct line line;

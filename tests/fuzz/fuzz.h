@@ -32,6 +32,7 @@ void fuzz_netide(struct weft_cursor in);
 void fuzz_controller(struct weft_cursor in);
 void fuzz_zeromq(struct weft_cursor in);
 void fuzz_migration(struct weft_cursor in);
+void fuzz_arrival(struct weft_cursor in);
 void fuzz_rules(struct weft_cursor in);
 void fuzz_composition(struct weft_cursor in);
 void fuzz_configuration(struct weft_cursor in);

@@ -15,7 +15,7 @@ enum speaker {
 	SPEAKERS
 };
 
-static const uint16_t ports[SPEAKERS] = {6633, 7653, 7653, 5555, 7001, 7002};
+static const uint16_t ports[SPEAKERS] = {6633, 7653, 7653, NETIDE_PORT, 7001, 7002};
 static const struct weft_proxy_params params = {
 	.controllers = {{"tcp:127.0.0.1:7653", "tcp:127.0.0.1:6633"}},
 	.controller_count = 1,

@@ -8,6 +8,8 @@
 #include "line.h"
 #include "weft_netide.h"
 
+#define NETIDE_PORT 5555
+
 #define SPECIAL 1  /* what the target makes of it */
 #define AS_IT_IS 2 /* it is not mended */
 #define IN_REPLY 4 /* it takes the xid and the nxid that came last */
