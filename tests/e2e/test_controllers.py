@@ -4,6 +4,7 @@ import struct
 
 import pytest
 from kit import Error, Message, PortStatus, Rule, call, composition, module, output, parallel, tcp
+from kit.cap import cap
 from kit.controller import Controller
 from weftlab import APPS, Engine, OpenVSwitch, built, eal_options, run, veth, wait_for
 from weftlab.bench.controllers import start_testcontroller
@@ -48,6 +49,25 @@ def test_a_command_sent_before_an_event_was_read_is_no_answer_to_it(rig):
     a.event()
     b.event(packet.out(output(2)))
     assert switch.received() == [packet.out(output(2))]
+
+
+def test_connections_past_the_limit_wait_until_a_switch_has_gone(rig):
+    """There is room for 2 + 0 + 16, and each switch wants 1 + 9."""
+    controller = Controller(rig.lab)
+    engine = rig.run(composition([module(f"m{n}", loader=controller.loader) for n in range(9)]),
+                     config={"limits": {"switches": 2, "module_connections": 0}})
+    cap(engine.process)
+    first = rig.switch("1.3", 1)
+    for _ in range(9):
+        controller.accept("1.3")
+    rig.switch("1.3", 2)
+    for _ in range(7):
+        controller.accept("1.3")
+    refusal = r"module (\w+) .* no room; see limits.module_connections"
+    assert [engine.process.wait_for_line(refusal, count)[1] for count in (1, 2)] == ["m7", "m8"]
+    first.close()
+    for _ in range(2):
+        controller.accept("1.3")
 
 
 def test_with_a_quiet_time_there_are_no_echoes(rig, version):

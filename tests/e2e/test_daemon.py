@@ -101,6 +101,19 @@ def test_one_lcore_is_too_few(lab):
                                  "--backends", "none")
 
 
+def test_a_33rd_worker_is_too_many(lab):
+    assert "34 lcores" in refusal(lab, *eal_options(lcores=34, memory_mb=64), "--", *ANY_PORT,
+                                  "--backends", "none")
+
+
+def test_a_ninth_dpdk_port_is_too_many(lab):
+    eal = eal_options(*(f"net_ring{port}" for port in range(9)), memory_mb=512)
+    listeners = [f"--listen=dpdk:{port}:192.0.2.{1 + port}/24:6653" for port in range(9)]
+    config = lab.write("a.json", json.dumps({"limits": {"switches": 4, "mbufs": 4096}}))
+    assert "at most 8 DPDK ports" in refusal(lab, *eal, "--", *listeners, "--config", config,
+                                             "--backends", "none")
+
+
 def test_eal_options_decide_the_number_of_workers(rig):
     rig.run(composition([L2]), eal=eal_options(lcores=3, memory_mb=256))
     assert rig.engine.query("/weft/info")["workers"] == 2
